@@ -1,0 +1,31 @@
+/** What the construct and the functions that it deploys must agree on. */
+
+/** Lists are joined with spaces, which no name or ARN contains. */
+export type FunctionEnvironment = Record<
+  | 'JOB_TABLE_ARN'
+  | 'BUCKET'
+  | 'RETENTION_DAYS'
+  | 'TABLES'
+  | 'READ_ONLY_TABLES'
+  | 'BUCKETS'
+  | 'ROLES'
+  | 'CREATE_TABLES'
+  | 'RECREATE_TABLES'
+  | 'TRANSFORMS'
+  | 'POWERTOOLS_SERVICE_NAME',
+  string
+>;
+
+export const JOB_ENDED_EVENT = { source: 'dynabulk', detailType: 'Job Ended' };
+
+export const METRIC_NAMESPACE = 'dynabulk';
+
+export type MetricName =
+  | 'ItemsScanned'
+  | 'ItemsChanged'
+  | 'ReadUnits'
+  | 'WriteUnits'
+  | 'Throttled'
+  | 'JobsSucceeded'
+  | 'JobsFailed'
+  | 'JobsCancelled';

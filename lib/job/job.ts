@@ -1,0 +1,99 @@
+import { z } from 'zod';
+import { type Failure, JobError } from './errors';
+import type { JobRequest } from './request';
+
+export const STATUSES = ['running', 'succeeded', 'failed', 'cancelled'] as const;
+
+const countsSchema = z.strictObject({
+  scanned: z.int().describe('items or rows read'),
+  matched: z.int().describe('those that passed the filter'),
+  written: z.int(),
+  deleted: z.int(),
+  skipped: z
+    .int()
+    .describe('left alone, since they exist, are absent, have changed or were dropped by a transform'),
+  rejected: z.int().describe('bad rows'),
+});
+
+const capacitySchema = z.strictObject({
+  readUnits: z.number(),
+  writeUnits: z.number(),
+  throttled: z.int().describe('writes and reads that DynamoDB turned away, and that were tried again'),
+});
+
+/** A job as users see it, in the API, the CLI, the library and an execution's output. */
+export const jobSchema = z.strictObject({
+  id: z.string(),
+  status: z.enum(STATUSES),
+  request: z.record(z.string(), z.unknown()),
+  phase: z.string().optional().describe('what a running job is doing'),
+  counts: countsSchema,
+  segments: z.strictObject({ total: z.int(), done: z.int() }).describe('of the current or last pass'),
+  capacity: capacitySchema,
+  costUsd: z.number().describe('the consumed capacity at on-demand prices'),
+  itemsPerSecond: z.number(),
+  progress: z
+    .number()
+    .optional()
+    .describe('the estimated share of the current pass that is done, from 0 to 1'),
+  etaSeconds: z.number().optional(),
+  createdAt: z.string(),
+  startedBy: z.string(),
+  finishedAt: z.string().optional(),
+  consoleUrl: z.string().optional(),
+  warnings: z.array(z.string()).optional(),
+  result: z.record(z.string(), z.unknown()).optional(),
+  error: z.strictObject({ code: z.string(), message: z.string() }).optional(),
+});
+
+export const segmentViewSchema = z.strictObject({
+  segment: z.int(),
+  status: z.enum(['waiting', 'running', 'done']),
+  scanned: z.int(),
+});
+
+/** What a request would touch, shown before asking whether to go on. */
+export const previewSchema = z.strictObject({
+  tables: z.array(
+    z.strictObject({
+      name: z.string(),
+      account: z.string(),
+      region: z.string(),
+      endpoint: z.string().optional(),
+      atRisk: z.boolean().describe('whether the job may remove or change items that are in it'),
+      items: z.int().describe('an estimate'),
+      bytes: z.int().describe('an estimate'),
+    }),
+  ),
+});
+
+export type Status = (typeof STATUSES)[number];
+export type Counts = z.infer<typeof countsSchema>;
+export type Capacity = z.infer<typeof capacitySchema>;
+export type SegmentView = z.infer<typeof segmentViewSchema>;
+export type Preview = z.infer<typeof previewSchema>;
+export type Result = Record<string, unknown>;
+export type Job = Omit<z.infer<typeof jobSchema>, 'request' | 'error'> & {
+  request: JobRequest;
+  error?: Failure;
+};
+
+export interface JobList {
+  jobs: Job[];
+  next?: string;
+}
+
+export interface ListQuery {
+  status?: Status;
+  limit: number;
+  next?: string;
+}
+
+/** A job that ran, and failed or was cancelled. `job` says how far it came. */
+export class JobEndedError extends JobError {
+  override readonly name = 'JobEndedError';
+
+  constructor(readonly job: Job) {
+    super(job.error?.code ?? 'Cancelled', job.error?.message ?? `Job ${job.id} was cancelled.`);
+  }
+}

@@ -1,0 +1,122 @@
+import type { z } from 'zod';
+import { JobError, messageOf, shorten } from './errors';
+import {
+  type AnyRequest,
+  type JobRequest,
+  type Limits,
+  type OperationName,
+  limitsSchema,
+  requestSchemas,
+} from './request';
+import { suggestion } from './suggest';
+
+/** The request is stored in the job and travels in Step Functions state, which holds 256 KiB. */
+export const MAX_REQUEST_BYTES = 64 * 1024;
+export const MAX_REQUEST_DEPTH = 32;
+const MAX_PROBLEMS_SHOWN = 5;
+
+/** Combinations that the schema lets through, and that mean nothing or something dangerous. */
+const CONFLICTS: [applies: (request: AnyRequest) => unknown, message: string][] = [
+  [
+    (r) => r.operation === 'delete' && !r.where && !r.keys,
+    'A delete needs "where" or "keys". To remove every item, use the operation "clear".',
+  ],
+  [(r) => r.where && r.keys, 'Give "where" or "keys", not both.'],
+  [(r) => r.keys && r.recheck, '"recheck" checks "where" again, so it does not go with "keys".'],
+  [(r) => r.sample && !r.dryRun && r.operation !== 'count', '"sample" only estimates, so it needs "dryRun".'],
+  [(r) => r.sample && r.keys, '"sample" reads a share of the table, so it does not go with "keys".'],
+  [
+    (r) => r.method === 'recreate' && r.undoable,
+    '"undoable" needs the method "scan": a dropped table leaves no journal.',
+  ],
+];
+
+export function parseJson(body: string): unknown {
+  refuseIfLarge(Buffer.byteLength(body));
+  try {
+    return JSON.parse(body);
+  } catch (error) {
+    throw new JobError('InvalidRequest', `The request is not valid JSON: ${messageOf(error)}.`);
+  }
+}
+
+export function refuseIfLarge(bytes: number): void {
+  if (bytes > MAX_REQUEST_BYTES) {
+    throw new JobError(
+      'RequestTooLarge',
+      `The request is too large: the limit is ${MAX_REQUEST_BYTES} bytes. Put a long list of keys in a file, and name it in "keys".`,
+    );
+  }
+}
+
+export function parseRequest(input: unknown): JobRequest {
+  const { operation } = checkShape(input);
+  if (typeof operation !== 'string' || !Object.hasOwn(requestSchemas, operation)) {
+    const names = Object.keys(requestSchemas);
+    const given =
+      typeof operation === 'string'
+        ? `, not "${shorten(operation, 80)}".${suggestion(operation, names)}`
+        : '.';
+    throw new JobError('InvalidRequest', `"operation" must be one of ${names.join(', ')}${given}`);
+  }
+  const request = parseWith(
+    requestSchemas[operation as OperationName],
+    input,
+    `the operation "${operation}"`,
+  );
+  const conflict = CONFLICTS.find(([applies]) => applies(request));
+  if (conflict) throw new JobError('InvalidRequest', conflict[1]);
+  return request;
+}
+
+export function parseLimits(input: unknown): Limits {
+  checkShape(input);
+  return parseWith(limitsSchema, input, 'a resume');
+}
+
+function checkShape(input: unknown): Record<string, unknown> {
+  if (typeof input !== 'object' || input === null || Array.isArray(input)) {
+    throw new JobError(
+      'InvalidRequest',
+      'The request must be a JSON object, such as {"operation":"count","table":"orders"}.',
+    );
+  }
+  checkNesting(input, 1);
+  refuseIfLarge(Buffer.byteLength(JSON.stringify(input)));
+  return input as Record<string, unknown>;
+}
+
+function checkNesting(value: unknown, depth: number): void {
+  if (typeof value !== 'object' || value === null) return;
+  if (depth > MAX_REQUEST_DEPTH) {
+    throw new JobError('InvalidRequest', `The request is nested more than ${MAX_REQUEST_DEPTH} levels deep.`);
+  }
+  // The schema library would drop this key without a word.
+  if (Object.hasOwn(value, '__proto__'))
+    throw new JobError('InvalidRequest', 'The request has a field named "__proto__".');
+  for (const child of Object.values(value)) checkNesting(child, depth + 1);
+}
+
+function parseWith<Schema extends z.ZodObject>(
+  schema: Schema,
+  input: unknown,
+  subject: string,
+): z.infer<Schema> {
+  const parsed = schema.safeParse(input, { reportInput: true });
+  if (parsed.success) return JSON.parse(JSON.stringify(parsed.data)) as z.infer<Schema>;
+
+  const known = Object.keys(schema.shape);
+  const problems = parsed.error.issues.flatMap((issue) => {
+    const path = issue.path.join('.');
+    if (issue.code === 'unrecognized_keys') {
+      return issue.keys.map((key) =>
+        path
+          ? `"${path}" has no field "${shorten(key, 80)}".`
+          : `"${shorten(key, 80)}" is not a field of ${subject}.${suggestion(key, known)}`,
+      );
+    }
+    if (issue.input === undefined) return `"${path}" is required for ${subject}.`;
+    return `"${path}"${issue.message.startsWith('must') ? ' ' : ': '}${issue.message}.`;
+  });
+  throw new JobError('InvalidRequest', problems.slice(0, MAX_PROBLEMS_SHOWN).join(' '));
+}

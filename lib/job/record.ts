@@ -1,0 +1,160 @@
+import { type Failure, JobError } from './errors';
+import type { Capacity, Counts, Result, Status } from './job';
+import type { JobRequest, TableAddress } from './request';
+import type { SizeEstimate, TableInfo } from './table';
+
+/** The format of job and segment records. A new version needs a migration in `openRecord`, and a fixture. */
+export const RECORD_VERSION = 1;
+
+export interface Stored {
+  version: typeof RECORD_VERSION;
+  /** Starts at 1. A store takes a record only if it holds the revision before it. */
+  revision: number;
+}
+
+export interface Tally {
+  counts: Counts;
+  capacity: Capacity;
+  costUsd: number;
+}
+
+/** Where a job's tables are, unless their own address says otherwise. */
+export type Connection = Pick<TableAddress, 'region' | 'profile' | 'endpoint'>;
+
+export type TableRole = 'table' | 'target';
+
+/** One stretch of a job's life: its start, and each resume, begins a run. */
+export interface Run {
+  /** An execution's ARN, or a random id in a local process. */
+  id: string;
+  startedAt: number;
+  consoleUrl?: string;
+  process?: { host: string; pid: number };
+}
+
+export interface Layout {
+  /** The parts that the source is split into. */
+  total: number;
+  /** How many of them are read: fewer than `total` in a sample. */
+  segments: number;
+  concurrency: number;
+  /** An estimate, for progress alone. */
+  expectedItems?: number;
+}
+
+/** One sweep over a source. Most jobs have one; `verify`, for one, adds another. */
+export interface Pass extends Layout {
+  name: string;
+  /** Which of its counts are the job's, if not all: a pass that only checks adds none. */
+  counted?: (keyof Counts)[];
+}
+
+export interface Plan {
+  connection: Connection;
+  table: TableInfo;
+  target?: TableInfo;
+  size: SizeEstimate;
+  layout: Layout;
+  /** The file of each transform module that the request names. */
+  modules: Record<string, string>;
+  /** What the operation remembers between steps. */
+  memo: unknown;
+}
+
+/** A decision to end the job early. Workers see it and stop; then the job is sealed. */
+export interface Stop {
+  status: 'failed' | 'cancelled';
+  error?: Failure;
+  at: number;
+}
+
+export interface JobRecord extends Stored {
+  id: string;
+  status: Status;
+  request: JobRequest;
+  /** A hash of the request as it first came, for `Idempotency-Key`. */
+  fingerprint: string;
+  createdAt: string;
+  startedBy: string;
+  finishedAt?: string;
+  run: Run;
+  /** Counts the runs, so that a worker of an earlier one knows to stop. */
+  attempt: number;
+  /** The time and the money that earlier runs took. */
+  before: { milliseconds: number; costUsd: number };
+  /** Absent if a request that came straight to the state machine was refused. */
+  plan?: Plan;
+  pass?: Pass;
+  passNumber: number;
+  /** The totals of the plan and of ended passes. */
+  carried: Tally;
+  /** Since when the job has been waiting for a table. */
+  waitingSince?: number;
+  /** A table is being dropped and created again, so the job must go on to its end. */
+  unstoppable?: boolean;
+  stop?: Stop;
+  /** Set when the job ends, so that listing it reads no segments. */
+  final?: Tally & { segments: { total: number; done: number } };
+  warnings: string[];
+  result?: Result;
+  error?: Failure;
+}
+
+export interface SegmentId {
+  jobId: string;
+  passNumber: number;
+  index: number;
+}
+
+/** A checkpoint. The cursor, the counts and the notes always move together. */
+export interface SegmentRecord extends Stored, SegmentId, Tally {
+  cursor?: string;
+  /** What the operation has found or produced up to the cursor. */
+  notes: object;
+  done: boolean;
+  /** Whether a worker holds the segment. One that crashed leaves this set. */
+  active: boolean;
+  updatedAt: number;
+  itemsPerSecond: number;
+  /** The rates that the last worker found, for the next one to start from. */
+  rates: Record<string, number>;
+  /** What the last worker threw, if it crashed. */
+  crash?: string;
+}
+
+export function emptyTally(): Tally {
+  return {
+    counts: { scanned: 0, matched: 0, written: 0, deleted: 0, skipped: 0, rejected: 0 },
+    capacity: { readUnits: 0, writeUnits: 0, throttled: 0 },
+    costUsd: 0,
+  };
+}
+
+export function sumTallies(tallies: Tally[]): Tally {
+  const sum = emptyTally();
+  for (const { counts, capacity, costUsd } of tallies) {
+    for (const name of Object.keys(sum.counts) as (keyof Counts)[]) sum.counts[name] += counts[name];
+    for (const name of Object.keys(sum.capacity) as (keyof Capacity)[]) sum.capacity[name] += capacity[name];
+    sum.costUsd += costUsd;
+  }
+  return sum;
+}
+
+/** The job's totals, given the segments of its current pass. */
+export function totalsOf(job: JobRecord, segments: SegmentRecord[]): Tally {
+  const totals = sumTallies([job.carried, ...segments]);
+  if (!job.pass?.counted) return totals;
+  const counted = Object.fromEntries(job.pass.counted.map((name) => [name, totals.counts[name]]));
+  return { ...totals, counts: { ...job.carried.counts, ...counted } };
+}
+
+export function openRecord<Record extends Stored>(json: string): Record {
+  const record = JSON.parse(json) as Record;
+  if (record.version !== RECORD_VERSION) {
+    throw new JobError(
+      'UnsupportedVersion',
+      `This job is stored in format version ${String(record.version)}, and this dynabulk reads version ${RECORD_VERSION}. Upgrade dynabulk.`,
+    );
+  }
+  return record;
+}

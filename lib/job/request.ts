@@ -1,0 +1,234 @@
+import { z } from 'zod';
+
+export const MAX_SEGMENTS = 4096;
+export const MAX_CONCURRENCY = 1000;
+
+export const TABLE_NAME = /^[\w.-]{3,255}$/;
+export const TABLE_ARN = /^arn:(aws[a-z-]*):dynamodb:([a-z0-9-]+):(\d{12}):table\/([\w.-]{3,255})$/;
+export const JOB_ID = /^[a-z0-9-]{1,40}$/;
+export const FORMATS = ['dynamodb-json', 'json', 'csv'] as const;
+export const COLUMN_TYPES = ['S', 'N', 'B', 'BOOL', 'NULL', 'SS', 'NS', 'BS', 'L', 'M'] as const;
+
+const text = z.string().regex(/\S/, 'must not be empty');
+const attributeName = z.string().min(1);
+const typedValue = z.record(z.string(), z.unknown());
+const flag = (description: string): z.ZodOptional<z.ZodBoolean> =>
+  z.boolean().optional().describe(description);
+
+const tableName = z
+  .string()
+  .regex(
+    new RegExp(`${TABLE_NAME.source}|${TABLE_ARN.source}`),
+    'must be a table ARN, or a name of 3 to 255 letters, digits, "_", "-" and "."',
+  );
+
+const tableAddress = z.strictObject({
+  name: tableName,
+  region: z
+    .string()
+    .regex(/^[a-z0-9-]{1,40}$/, 'must be a region, such as eu-west-1')
+    .optional(),
+  roleArn: z
+    .string()
+    .regex(/^arn:aws[a-z-]*:iam::\d{12}:role\/[\w+=,.@/-]+$/, 'must be the ARN of an IAM role')
+    .optional(),
+  profile: text.optional(),
+  endpoint: z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }).optional(),
+});
+
+const table = z.union(
+  [tableName, tableAddress],
+  'must be a table name, an ARN or { "name", "region", "roleArn" }',
+);
+
+const expression = z.union(
+  [
+    text,
+    z.strictObject({
+      expression: text,
+      names: z.record(z.string(), attributeName).optional(),
+      values: z.record(z.string(), typedValue).optional(),
+    }),
+  ],
+  'must be an expression, or { "expression", "names", "values" }',
+);
+
+const transformStep = z.union(
+  [
+    z.strictObject({ rename: z.record(attributeName, attributeName) }),
+    z.strictObject({ remove: z.array(attributeName).min(1) }),
+    z.strictObject({ set: z.record(attributeName, z.union([z.string(), typedValue])) }),
+    z.strictObject({ module: text }),
+  ],
+  'must be exactly one of { "rename" }, { "remove" }, { "set" } and { "module" }; a value to set is a template string or a typed value',
+);
+
+const fields = {
+  where: expression.optional().describe('only the items that match this condition'),
+  keys: text.optional().describe('only the items whose keys this file lists'),
+  transform: z.array(transformStep).min(1).optional().describe('steps that change each item, in order'),
+  ifExists: z
+    .enum(['overwrite', 'skip'])
+    .optional()
+    .describe('what to do with an item that is already there (default: overwrite)'),
+  format: z.enum(FORMATS).optional().describe('the format of the file'),
+  undoable: flag('keep a journal of the removed items, for undo'),
+  dryRun: flag('write nothing; report what would change, and its cost'),
+  sample: z.number().positive().max(1).optional().describe('read only this share of the table, and estimate'),
+  maxReadUnits: z.number().positive().optional().describe('read units a second, for the whole job'),
+  maxWriteUnits: z.number().positive().optional().describe('write units a second, for the whole job'),
+  maxCostUsd: z.number().positive().optional().describe('stop near this many dollars of DynamoDB cost'),
+  segments: z.int().min(1).max(MAX_SEGMENTS).optional().describe('how many parts to split the work into'),
+  concurrency: z.int().min(1).max(MAX_CONCURRENCY).optional().describe('how many segments run at once'),
+  consistentRead: flag('read with strong consistency (default: true, false on a global index)'),
+};
+
+const { where, keys, transform, ifExists, format, undoable, dryRun, sample, segments } = fields;
+const { maxReadUnits, maxWriteUnits, maxCostUsd, concurrency, consistentRead } = fields;
+const columns = z.array(attributeName).min(1).optional();
+const reading = { maxReadUnits, maxCostUsd, segments, concurrency, consistentRead };
+const rewriting = { dryRun, sample, maxWriteUnits, ...reading };
+const loading = { dryRun, maxWriteUnits, maxCostUsd, concurrency };
+
+/** The one definition of a request. Its types, the OpenAPI document and the CLI's flags come from it. */
+export const requestSchemas = {
+  clear: z
+    .strictObject({
+      operation: z.literal('clear'),
+      table,
+      method: z
+        .enum(['scan', 'recreate'])
+        .optional()
+        .describe('delete item by item (default), or drop the table and create it again'),
+      verify: flag('sweep again until a pass finds nothing'),
+      undoable,
+      force: flag('go on despite deletion protection (scan), or a stream or CloudFormation (recreate)'),
+      ...rewriting,
+    })
+    .describe('Remove every item from a table'),
+  copy: z
+    .strictObject({
+      operation: z.literal('copy'),
+      table,
+      target: table,
+      where,
+      transform,
+      createTarget: flag('create a missing target like the source'),
+      ifExists,
+      verify: flag('fail unless the target then holds every expected item'),
+      ...rewriting,
+    })
+    .describe('Copy or migrate items into another table'),
+  delete: z
+    .strictObject({
+      operation: z.literal('delete'),
+      table,
+      where,
+      keys,
+      recheck: flag('check the condition again as each item is deleted (default: true)'),
+      undoable,
+      ...rewriting,
+    })
+    .describe('Remove some items from a table'),
+  update: z
+    .strictObject({
+      operation: z.literal('update'),
+      table,
+      update: expression.describe('the update expression'),
+      where,
+      marker: attributeName
+        .optional()
+        .describe('an attribute to stamp with the job id, so that the update lands exactly once'),
+      ...rewriting,
+    })
+    .describe('Change items in place'),
+  count: z
+    .strictObject({
+      operation: z.literal('count'),
+      table,
+      where,
+      index: text.optional().describe('count in this index'),
+      sample,
+      ...reading,
+    })
+    .describe('Count items exactly, and report sizes and skew'),
+  diff: z
+    .strictObject({ operation: z.literal('diff'), table, target: table, where, transform, ...reading })
+    .describe('Compare two tables'),
+  export: z
+    .strictObject({
+      operation: z.literal('export'),
+      table,
+      file: text,
+      where,
+      keys,
+      format,
+      columns: columns.describe('the CSV columns to write, in order'),
+      overwrite: flag('replace an existing file or export'),
+      dryRun,
+      sample,
+      ...reading,
+    })
+    .describe('Write items to a file or a folder of parts'),
+  import: z
+    .strictObject({
+      operation: z.literal('import'),
+      table,
+      file: text,
+      format,
+      columns: columns.describe('the column names of a CSV file that has no header'),
+      types: z
+        .record(attributeName, z.enum(COLUMN_TYPES))
+        .optional()
+        .describe('the types of columns that are not strings'),
+      encoding: text.optional().describe('the text encoding, such as windows-1250 (default: detected)'),
+      delimiter: z.string().length(1).optional().describe('the CSV delimiter (default: detected)'),
+      decimal: z
+        .enum(['.', ','])
+        .optional()
+        .describe('the decimal mark in CSV number columns (default: detected)'),
+      transform,
+      ifExists,
+      maxRejected: z
+        .int()
+        .min(0)
+        .optional()
+        .describe('how many bad rows to set aside before failing (default: 0)'),
+      segments,
+      ...loading,
+    })
+    .describe('Load items from a file or a folder'),
+  undo: z
+    .strictObject({
+      operation: z.literal('undo'),
+      job: z.string().regex(JOB_ID, 'must be a job id'),
+      ...loading,
+    })
+    .describe('Put back what an undoable job removed'),
+};
+
+/** What a resume may change. */
+export const limitsSchema = z.strictObject({ maxReadUnits, maxWriteUnits, maxCostUsd });
+
+export type OperationName = keyof typeof requestSchemas;
+export type RequestOf<Name extends OperationName> = z.infer<(typeof requestSchemas)[Name]>;
+export type JobRequest = RequestOf<OperationName>;
+export type Limits = z.infer<typeof limitsSchema>;
+export type TableRef = z.infer<typeof table>;
+export type TableAddress = z.infer<typeof tableAddress>;
+export type ExpressionInput = z.infer<typeof expression>;
+export type TransformStep = z.infer<typeof transformStep>;
+export type Format = (typeof FORMATS)[number];
+export type ColumnType = (typeof COLUMN_TYPES)[number];
+
+type AllOf<Union> = (Union extends unknown ? (all: Union) => void : never) extends (all: infer All) => void
+  ? All
+  : never;
+type FieldsOf<Request> = Request extends unknown ? Partial<Omit<Request, 'operation'>> : never;
+
+/** A request seen by code that serves several operations: any field may be there. */
+export type AnyRequest = { operation: OperationName } & AllOf<FieldsOf<JobRequest>>;
+
+export function addressOf(ref: TableRef): TableAddress {
+  return typeof ref === 'string' ? { name: ref } : ref;
+}

@@ -1,0 +1,87 @@
+import type { Job, SegmentView } from './job';
+import { roundUsd } from './prices';
+import { type JobRecord, type Pass, type SegmentRecord, sumTallies, totalsOf } from './record';
+
+/** Workers save every second. One that has been silent for longer than this is taken to be gone. */
+export const SILENCE_MS = 5000;
+
+export function isWorking(segment: SegmentRecord, now: number): boolean {
+  return segment.active && now - segment.updatedAt < SILENCE_MS;
+}
+
+export function summarize(job: JobRecord, segments: SegmentRecord[]): NonNullable<JobRecord['final']> {
+  const total = (job.pass ?? job.plan?.layout)?.segments ?? 0;
+  return {
+    ...totalsOf(job, segments),
+    segments: { total, done: segments.filter(({ done }) => done).length },
+  };
+}
+
+/** The job as users see it. `segments` are those of its current pass; an ended job needs none. */
+export function viewJob(job: JobRecord, segments: SegmentRecord[], now: number): Job {
+  const totals = job.final ?? summarize(job, segments);
+  const milliseconds =
+    job.before.milliseconds + (job.finishedAt ? Date.parse(job.finishedAt) : now) - job.run.startedAt;
+  const average = (1000 * totals.counts.scanned) / Math.max(1, milliseconds);
+  const live = job.status === 'running' && job.pass ? liveFigures(job.pass, segments, now) : undefined;
+  const view: Job = {
+    id: job.id,
+    status: job.status,
+    request: job.request,
+    phase: job.status !== 'running' ? undefined : job.stop ? 'stopping' : (job.pass?.name ?? 'preparing'),
+    counts: totals.counts,
+    segments: totals.segments,
+    capacity: totals.capacity,
+    costUsd: roundUsd(totals.costUsd),
+    itemsPerSecond: Math.round(live?.rate ?? average),
+    progress: job.status === 'succeeded' ? 1 : live?.progress,
+    etaSeconds: live?.etaSeconds,
+    createdAt: job.createdAt,
+    startedBy: job.startedBy,
+    finishedAt: job.finishedAt,
+    consoleUrl: job.run.consoleUrl,
+    warnings: job.warnings.length > 0 ? job.warnings : undefined,
+    result: job.result,
+    error: job.error,
+  };
+  return JSON.parse(JSON.stringify(view)) as Job;
+}
+
+export function viewSegments(job: JobRecord, segments: SegmentRecord[], now: number): SegmentView[] {
+  const byIndex = new Map(segments.map((segment) => [segment.index, segment]));
+  return Array.from({ length: summarize(job, segments).segments.total }, (_, index) => {
+    const segment = byIndex.get(index);
+    const running = segment && job.status === 'running' && isWorking(segment, now);
+    const status = segment?.done || job.status === 'succeeded' ? 'done' : running ? 'running' : 'waiting';
+    return { segment: index, status, scanned: segment?.counts.scanned ?? 0 };
+  });
+}
+
+function liveFigures(
+  pass: Pass,
+  segments: SegmentRecord[],
+  now: number,
+): { rate: number; progress?: number; etaSeconds?: number } {
+  const rate = segments.reduce(
+    (sum, segment) => sum + (isWorking(segment, now) ? segment.itemsPerSecond : 0),
+    0,
+  );
+  const done = segments.filter((segment) => segment.done);
+  // Finished segments are a better guide than the plan, once there are enough of them.
+  const perSegment =
+    done.length > 0 && (done.length >= pass.segments / 2 || pass.expectedItems === undefined)
+      ? sumTallies(done).counts.scanned / done.length
+      : (pass.expectedItems ?? NaN) / pass.segments;
+  if (Number.isNaN(perSegment)) return { rate };
+
+  const scanned = sumTallies(segments).counts.scanned;
+  let left = (pass.segments - segments.length) * perSegment;
+  for (const { done, counts } of segments) {
+    if (!done) left += Math.max(perSegment - counts.scanned, counts.scanned / 20);
+  }
+  return {
+    rate,
+    progress: Number((scanned / Math.max(1, scanned + left)).toFixed(3)),
+    etaSeconds: rate > 0 ? Math.ceil(left / rate) : undefined,
+  };
+}
