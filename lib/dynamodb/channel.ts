@@ -1,0 +1,188 @@
+import type { ConsumedCapacity, DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { faultKind, isNamed } from './faults';
+import type { Pacer } from './pacer';
+import { type Patience, type SendOptions, attempt, backOff } from './retry';
+
+/** Enough to fill a partition with single writes that take 15 ms each. */
+const MAX_IN_FLIGHT = 16;
+const REFUSALS = ['ValidationException', 'ItemCollectionSizeLimitExceededException'];
+const UNPROCESSED = Object.assign(new Error('DynamoDB keeps returning them unprocessed'), {
+  name: 'ThrottlingException',
+});
+
+/** Budgets, cost caps and counters: told of each request before it leaves, and after. */
+export interface Meter {
+  admit(estimate: number, signal?: AbortSignal): Promise<void>;
+  record(usage: { estimate: number; units: number; throttled: number; consumed?: ConsumedCapacity }): void;
+}
+
+/** How to send one kind of entry: a write, a key to get, a page to scan. */
+export interface Carrier<Entry> {
+  /** The most entries, and bytes, in one request. */
+  maxEntries: number;
+  maxBytes?: number;
+  /** `units` is a guess, which the channel scales by what earlier requests really consumed. */
+  measure(entry: Entry): { units: number; bytes?: number };
+  /** `repeated` is set if an earlier try may have been applied though its reply was lost. */
+  send(
+    entries: Entry[],
+    options: SendOptions,
+    repeated: boolean,
+  ): Promise<{ unprocessed?: Entry[]; consumed?: ConsumedCapacity }>;
+  /** Names an entry that DynamoDB refuses even on its own. */
+  refused(entry: Entry, error: unknown): unknown;
+}
+
+interface Parcel<Entry> {
+  entry: Entry;
+  units: number;
+  bytes: number;
+  failures: number;
+  since?: number;
+  repeated?: boolean;
+  /** It was in a refused batch, so it travels alone until the culprit is found. */
+  alone?: boolean;
+}
+
+export interface ChannelOptions {
+  client: DynamoDBClient;
+  /** The table's name or ARN. */
+  table: string;
+  pacer: Pacer;
+  patience: Patience;
+  meter?: Meter;
+}
+
+/** Reads from, or writes to, one table: paced, metered, side by side, and retried until acknowledged. */
+export class Channel {
+  readonly client: DynamoDBClient;
+  readonly table: string;
+  readonly pacer: Pacer;
+  readonly subject: string;
+  private readonly patience: Patience;
+  private readonly meter?: Meter;
+  /** Consumed units for each guessed one: indexes, and the size of items to delete, are unknown up front. */
+  private scale = 1;
+
+  constructor(options: ChannelOptions) {
+    this.client = options.client;
+    this.table = options.table;
+    this.pacer = options.pacer;
+    this.patience = options.patience;
+    this.meter = options.meter;
+    this.subject = `table "${options.table}"`;
+  }
+
+  /** Resolves once every entry is acknowledged. If it rejects, no request is left in flight. */
+  async deliver<Entry>(entries: Entry[], carrier: Carrier<Entry>): Promise<void> {
+    const queue: Parcel<Entry>[] = entries.map((entry) => ({
+      entry,
+      bytes: 0,
+      ...carrier.measure(entry),
+      failures: 0,
+    }));
+    const errors: unknown[] = [];
+    let inFlight = 0;
+    let wake = (): void => {};
+    const anyReply = (): Promise<void> => new Promise((resolve) => (wake = resolve));
+
+    try {
+      while (errors.length === 0 && queue.length + inFlight > 0) {
+        if (queue.length === 0 || inFlight >= MAX_IN_FLIGHT) {
+          await anyReply();
+          continue;
+        }
+        await this.pacer.ready(this.patience.signal);
+        const batch = this.takeBatch(queue, carrier);
+        const estimate = this.scale * guessOf(batch);
+        await this.meter?.admit(estimate, this.patience.signal);
+        this.pacer.spend(estimate);
+        inFlight++;
+        void this.send(batch, estimate, carrier)
+          .then(
+            (again) => queue.unshift(...again),
+            (error) => errors.push(error),
+          )
+          .then(() => {
+            inFlight--;
+            wake();
+          });
+      }
+    } finally {
+      while (inFlight > 0) await anyReply();
+    }
+    if (errors.length > 0) throw errors[0];
+  }
+
+  private takeBatch<Entry>(
+    queue: Parcel<Entry>[],
+    { maxEntries, maxBytes = Infinity }: Carrier<Entry>,
+  ): Parcel<Entry>[] {
+    let { units, bytes } = queue[0]!;
+    let length = 1;
+    while (!queue[0]!.alone && length < Math.min(maxEntries, queue.length)) {
+      const next = queue[length]!;
+      if (next.alone || units * this.scale >= this.pacer.quantum || bytes + next.bytes > maxBytes) break;
+      units += next.units;
+      bytes += next.bytes;
+      length++;
+    }
+    return queue.splice(0, length);
+  }
+
+  /** Makes one request, and returns the parcels that need another, after their backoff. */
+  private async send<Entry>(
+    batch: Parcel<Entry>[],
+    estimate: number,
+    carrier: Carrier<Entry>,
+  ): Promise<Parcel<Entry>[]> {
+    const sentAt = this.patience.clock.now();
+    const entries = batch.map(({ entry }) => entry);
+    const repeated = batch.some((parcel) => parcel.repeated);
+    let left = batch;
+    let error: unknown = UNPROCESSED;
+    let consumed: ConsumedCapacity | undefined;
+    try {
+      const reply = await attempt(
+        (options) => carrier.send(entries, options, repeated),
+        this.patience,
+        batch[0]!.failures,
+      );
+      const unprocessed = new Set(reply.unprocessed);
+      left = batch.filter(({ entry }) => unprocessed.has(entry));
+      consumed = reply.consumed;
+    } catch (thrown) {
+      error = thrown;
+    }
+
+    const kind = faultKind(error);
+    const accepted = batch.length - left.length;
+    const throttled = kind === 'throttle' ? left.length : 0;
+    const guess = guessOf(batch) - guessOf(left);
+    const units = consumed?.CapacityUnits ?? this.scale * guess;
+    if (accepted > 0 && units > 0) this.scale += (units / guess - this.scale) / 2;
+    this.meter?.record({ estimate, units, throttled, consumed });
+    // Throttled writes stay paid for, so that they too are spaced out.
+    if (accepted > 0) this.pacer.spend(units - (estimate * guess) / guessOf(batch));
+    if (accepted + throttled > 0) this.pacer.observe({ sentAt, units, accepted, throttled });
+    if (left.length === 0) return left;
+
+    if (isNamed(error, ...REFUSALS)) {
+      if (batch.length === 1) throw carrier.refused(entries[0]!, error);
+      return batch.map((parcel) => ({ ...parcel, alone: true }));
+    }
+    const again = left.map((parcel) => ({
+      ...parcel,
+      failures: parcel.failures + 1,
+      // As long as some of a batch gets through, the table is making progress.
+      since: accepted > 0 ? sentAt : (parcel.since ?? sentAt),
+      repeated: parcel.repeated || kind === 'passing',
+    }));
+    await backOff({ error, ...again[0]! }, this, this.patience);
+    return again;
+  }
+}
+
+function guessOf(parcels: Parcel<unknown>[]): number {
+  return parcels.reduce((sum, { units }) => sum + units, 0);
+}

@@ -1,0 +1,62 @@
+import { CreateTableCommand, DeleteTableCommand } from '@aws-sdk/client-dynamodb';
+import { JobError, messageOf } from '../../job/errors';
+import { type TableHandle, callTable } from '../describe-table';
+import { isNamed } from '../faults';
+import { type Definition, isUnimplemented } from './read';
+import { SETTING_NAMES, settingOf } from './settings';
+
+const NOT_YET = ['ResourceInUseException', 'ContinuousBackupsUnavailableException', 'TableNotFoundException'];
+
+/** Does nothing if the table exists. */
+export async function createTable(handle: TableHandle, { shape }: Definition): Promise<void> {
+  const input = { ...shape, TableName: handle.address.name };
+  try {
+    await callTable(handle, (options) => handle.client.send(new CreateTableCommand(input), options));
+  } catch (error) {
+    if (isNamed(error, 'ValidationException')) {
+      throw new JobError(
+        'CannotRecreate',
+        `DynamoDB refuses to create table "${input.TableName}" from this definition: ${messageOf(error)}`,
+      );
+    }
+    if (!isNamed(error, 'ResourceInUseException')) throw error;
+  }
+}
+
+export async function dropTable(handle: TableHandle): Promise<void> {
+  await callTable(handle, (options) =>
+    handle.client
+      .send(new DeleteTableCommand({ TableName: handle.address.name }), options)
+      .catch((error: unknown) => {
+        // It is busy, or gone already. Either way, the next look at it will tell.
+        if (!isNamed(error, 'ResourceInUseException', 'ResourceNotFoundException')) throw error;
+      }),
+  );
+}
+
+/** Turns on the settings of a new table. Safe to repeat. Returns what this endpoint lacks, or nothing if the table is not ready for them yet. */
+export async function applySettings(
+  handle: TableHandle,
+  { shape, settings }: Definition,
+): Promise<string[] | undefined> {
+  const indexes = shape.GlobalSecondaryIndexes?.map(({ IndexName }) => IndexName) ?? [];
+  const lacking: string[] = [];
+  for (const name of SETTING_NAMES) {
+    if (!settings[name]) continue;
+    const setting = settingOf(name);
+    try {
+      await setting.write(
+        handle,
+        handle.address.name,
+        settings[name],
+        await setting.read(handle, handle.address.name, indexes),
+      );
+    } catch (error) {
+      // The second case is a call that was sent again after its reply was lost.
+      if (isNamed(error, ...NOT_YET) || /already enabled/i.test(messageOf(error))) return undefined;
+      if (!isUnimplemented(error)) throw error;
+      lacking.push(setting.label);
+    }
+  }
+  return lacking;
+}

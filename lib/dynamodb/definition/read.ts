@@ -1,0 +1,115 @@
+import { GetResourcePolicyCommand, ListTagsOfResourceCommand, type Tag } from '@aws-sdk/client-dynamodb';
+import { hasCode, messageOf } from '../../job/errors';
+import type { ServiceConfig } from '../clients';
+import { type TableHandle, callTable } from '../describe-table';
+import { isNamed } from '../faults';
+import { SETTING_NAMES, type Settings, settingOf } from './settings';
+import { type Shape, describeFully, shapeOf } from './shape';
+
+/** All that it takes to create a table again. */
+export interface Definition {
+  shape: Shape;
+  settings: Settings;
+}
+
+export interface Reading {
+  definition: Definition;
+  /** What the table has, and the definition cannot hold. */
+  unsupported: string[];
+  /** What could not be read, so that the table may or may not have it. */
+  denied: string[];
+  /** The CloudFormation stack that owns the table. */
+  stack?: string;
+}
+
+/** An emulator that lacks a call simply lacks that setting. */
+export function isUnimplemented(error: unknown): boolean {
+  return (
+    isNamed(error, 'UnknownOperationException', 'UnsupportedOperationException', 'InvalidAction') ||
+    /not currently supported in DynamoDB Local/.test(messageOf(error))
+  );
+}
+
+/** `scaling` is where to ask about auto scaling, if anywhere. */
+export async function readDefinition(handle: TableHandle, scaling?: ServiceConfig): Promise<Reading> {
+  const { table, unknownFields } = await describeFully(handle);
+  const denied: string[] = [];
+  const optional = <Value>(label: string, reading: Promise<Value>): Promise<Value | undefined> =>
+    reading.catch((error: unknown) => {
+      if (hasCode(error, 'AccessDenied')) denied.push(label);
+      else if (!isUnimplemented(error) && !isNamed(error, 'PolicyNotFoundException')) throw error;
+      return undefined;
+    });
+  const policyOf = async (ResourceArn?: string): Promise<string | undefined> =>
+    ResourceArn &&
+    (
+      await callTable(handle, (options) =>
+        handle.client.send(new GetResourcePolicyCommand({ ResourceArn }), options),
+      )
+    ).Policy;
+
+  const shape = shapeOf(table);
+  const indexes = shape.GlobalSecondaryIndexes?.map(({ IndexName }) => IndexName) ?? [];
+  const [tags = [], ResourcePolicy, streamPolicy, scaled, ...values] = await Promise.all([
+    optional('tags', readTags(handle, table.TableArn)),
+    optional('the resource policy', policyOf(table.TableArn)),
+    optional("the stream's resource policy", policyOf(shape.StreamSpecification && table.LatestStreamArn)),
+    scaling &&
+      shape.BillingMode === 'PROVISIONED' &&
+      optional('auto scaling', isAutoScaled(handle, table.TableName, indexes, scaling)),
+    ...SETTING_NAMES.map((name) =>
+      optional(settingOf(name).label, settingOf(name).read(handle, handle.address.name, indexes)),
+    ),
+  ]);
+
+  const own = tags.filter(({ Key }) => !Key?.startsWith('aws:'));
+  const definition = {
+    shape: { ...shape, Tags: own.length > 0 ? own : undefined, ResourcePolicy },
+    settings: Object.fromEntries(SETTING_NAMES.map((name, index) => [name, values[index]])),
+  };
+  return {
+    definition: JSON.parse(JSON.stringify(definition)) as Definition,
+    unsupported: [
+      table.Replicas?.length && 'replicas',
+      table.DisassociationProtectionEnabled && 'disassociation protection',
+      scaled && 'auto scaling',
+      streamPolicy && "the stream's resource policy",
+      ...unknownFields.map((field) => `the unknown setting ${field}`),
+    ].filter((label) => typeof label === 'string'),
+    denied: denied.sort(),
+    stack: tags.find(({ Key }) => Key === 'aws:cloudformation:stack-name')?.Value,
+  };
+}
+
+async function readTags(handle: TableHandle, ResourceArn?: string): Promise<Tag[]> {
+  const tags: Tag[] = [];
+  let NextToken: string | undefined;
+  do {
+    const page = await callTable(handle, (options) =>
+      handle.client.send(new ListTagsOfResourceCommand({ ResourceArn, NextToken }), options),
+    );
+    tags.push(...(page.Tags ?? []));
+    NextToken = page.NextToken;
+  } while (NextToken);
+  return tags.sort((a, b) => (a.Key! < b.Key! ? -1 : 1));
+}
+
+async function isAutoScaled(
+  handle: TableHandle,
+  name: string | undefined,
+  indexes: (string | undefined)[],
+  config: ServiceConfig,
+): Promise<boolean> {
+  const { ApplicationAutoScalingClient, DescribeScalableTargetsCommand } =
+    await import('@aws-sdk/client-application-auto-scaling');
+  const client = new ApplicationAutoScalingClient({ ...config, maxAttempts: 1 });
+  const ResourceIds = [`table/${name}`, ...indexes.map((index) => `table/${name}/index/${index}`)];
+  try {
+    const reply = await callTable(handle, (options) =>
+      client.send(new DescribeScalableTargetsCommand({ ServiceNamespace: 'dynamodb', ResourceIds }), options),
+    );
+    return Boolean(reply.ScalableTargets?.length);
+  } finally {
+    client.destroy();
+  }
+}

@@ -1,0 +1,152 @@
+import {
+  DescribeTableCommand,
+  type DynamoDBClient,
+  type GlobalSecondaryIndexDescription,
+  type KeySchemaElement,
+  ListTablesCommand,
+  type TableDescription,
+} from '@aws-sdk/client-dynamodb';
+import { JobError, hasCode } from '../job/errors';
+import { TABLE_ARN, type TableAddress } from '../job/request';
+import { suggestion } from '../job/suggest';
+import type { IndexInfo, KeyAttribute, TableInfo, Throughput } from '../job/table';
+import { isNamed } from './faults';
+import { type Patience, type SendOptions, attempt, retrying } from './retry';
+
+/** One table, for calls that consume no capacity. */
+export interface TableHandle {
+  client: DynamoDBClient;
+  address: TableAddress;
+  patience: Patience;
+}
+
+export function callTable<Output>(
+  handle: TableHandle,
+  send: (options: SendOptions) => Promise<Output>,
+): Promise<Output> {
+  return retrying(
+    send,
+    { client: handle.client, subject: `table "${handle.address.name}"` },
+    handle.patience,
+  );
+}
+
+export function shortName(nameOrArn: string): string {
+  return TABLE_ARN.exec(nameOrArn)?.[4] ?? nameOrArn;
+}
+
+/** The table's description, or nothing if there is no such table. */
+export async function findTable(handle: TableHandle): Promise<TableDescription | undefined> {
+  const { name } = handle.address;
+  const describe = async (TableName: string): Promise<TableDescription | undefined> => {
+    const { Table } = await callTable(handle, (options) =>
+      handle.client.send(new DescribeTableCommand({ TableName }), options),
+    );
+    if (!Table)
+      throw new JobError(
+        'Unreachable',
+        `The endpoint of table "${name}" did not answer as DynamoDB does. Check it.`,
+      );
+    return Table;
+  };
+  try {
+    return await describe(name).catch(async (error: unknown) => {
+      if (shortName(name) === name || !isNamed(error, 'ValidationException')) throw error;
+      // Some emulators take no ARNs.
+      const table = await describe(shortName(name));
+      return table?.TableArn === name ? table : undefined;
+    });
+  } catch (error) {
+    if (hasCode(error, 'TableNotFound')) return undefined;
+    throw error;
+  }
+}
+
+/** With `suggest`, a missing table's error names a similar one, which takes the right to list tables. */
+export async function describeTable(handle: TableHandle, suggest = false): Promise<TableInfo> {
+  const table = await findTable(handle);
+  if (table && table.TableStatus !== 'DELETING') return tableInfo(table, handle.address);
+
+  const { client, address, patience } = handle;
+  const list = (): Promise<{ TableNames?: string[] }> =>
+    attempt((options) => client.send(new ListTablesCommand({}), options), patience, 0);
+  const names = suggest && !table ? (await list().catch(() => undefined))?.TableNames : undefined;
+  const advice = suggestion(address.name, names ?? []) || ' Check its name and region.';
+  throw new JobError(
+    'TableNotFound',
+    `Table "${address.name}" does not exist in ${await client.config.region()}.${advice}`,
+  );
+}
+
+export function tableInfo(table: TableDescription, address: TableAddress): TableInfo {
+  const keysOf = (schema: KeySchemaElement[] = []): KeyAttribute[] =>
+    schema.map(({ AttributeName: name = '', KeyType }) => ({
+      name,
+      type:
+        table.AttributeDefinitions?.find(({ AttributeName }) => AttributeName === name)?.AttributeType ?? 'S',
+      role: KeyType === 'HASH' ? 'partition' : 'sort',
+    }));
+  // DynamoDB Local reports a provisioned capacity, but has none.
+  const unlimited = table.TableArn?.includes(':ddblocal:');
+  const capacityOf = ({
+    ProvisionedThroughput: fixed,
+    OnDemandThroughput: max,
+  }: GlobalSecondaryIndexDescription): Throughput => {
+    if (unlimited) return {};
+    return table.BillingModeSummary?.BillingMode === 'PAY_PER_REQUEST'
+      ? { read: positive(max?.MaxReadRequestUnits), write: positive(max?.MaxWriteRequestUnits) }
+      : { read: positive(fixed?.ReadCapacityUnits), write: positive(fixed?.WriteCapacityUnits) };
+  };
+  const indexOf =
+    (global: boolean) =>
+    (index: GlobalSecondaryIndexDescription): IndexInfo => ({
+      name: index.IndexName ?? '',
+      global,
+      keys: keysOf(index.KeySchema),
+      projected:
+        index.Projection?.ProjectionType === 'ALL' ? undefined : (index.Projection?.NonKeyAttributes ?? []),
+      capacity: capacityOf(index),
+    });
+
+  return {
+    address,
+    name: table.TableName ?? shortName(address.name),
+    arn: table.TableArn ?? '',
+    identity: `${table.TableId ?? ''}@${table.CreationDateTime?.getTime()}`,
+    keys: keysOf(table.KeySchema),
+    indexes: [
+      ...(table.GlobalSecondaryIndexes ?? []).map(indexOf(true)),
+      ...(table.LocalSecondaryIndexes ?? []).map(indexOf(false)),
+    ],
+    tableClass: table.TableClassSummary?.TableClass ?? 'STANDARD',
+    capacity: capacityOf({
+      ProvisionedThroughput: table.ProvisionedThroughput,
+      OnDemandThroughput: table.OnDemandThroughput,
+    }),
+    warm: {
+      read: positive(table.WarmThroughput?.ReadUnitsPerSecond),
+      write: positive(table.WarmThroughput?.WriteUnitsPerSecond),
+    },
+    itemCount: table.ItemCount ?? 0,
+    sizeBytes: table.TableSizeBytes ?? 0,
+    deletionProtected: table.DeletionProtectionEnabled ?? false,
+  };
+}
+
+/** Emulators put their tables in this account, which AWS does not have. */
+export function isEmulated({ arn }: TableInfo): boolean {
+  return arn.includes(':000000000000:');
+}
+
+/** What to put in `TableName`: an ARN reaches other accounts, and some emulators take only names. */
+export function requestName(table: TableInfo): string {
+  return isEmulated(table) ? table.name : table.address.name;
+}
+
+export function isSameTable(a: TableInfo, b: TableInfo): boolean {
+  return a.arn === b.arn && a.identity === b.identity;
+}
+
+function positive(value?: number): number | undefined {
+  return value && value > 0 ? value : undefined;
+}

@@ -1,0 +1,53 @@
+import type { KeyAttribute } from '../../job/table';
+import { fitProblem } from '../fit';
+import type { ReadInput } from '../scan';
+import { type Condition, allOf, conditionPieces, conjuncts, operandsOf } from './condition';
+import { Placeholders } from './placeholders';
+
+const KEY_OPERATORS = { partition: ['='], sort: ['=', '<', '<=', '>', '>=', 'BETWEEN', 'begins_with'] };
+
+export interface Selection {
+  where?: Condition;
+  /** The table's keys, if a Query may stand in for the Scan. */
+  queryKeys?: KeyAttribute[];
+  /** The only attributes to return. */
+  attributes?: string[];
+}
+
+/** The expressions of a read: a Query's if `where` pins the partition key, and otherwise a Scan's. */
+export function readInput({ where, queryKeys, attributes }: Selection): ReadInput {
+  const placeholders = new Placeholders();
+  const render = (parts: Condition[]): string | undefined =>
+    parts.length > 0 ? placeholders.render(conditionPieces(allOf(...parts))) : undefined;
+  const parts = where ? conjuncts(where) : [];
+  const onKeys = queryKeys ? keyConditions(parts, queryKeys) : [];
+  return {
+    KeyConditionExpression: render(onKeys),
+    FilterExpression: render(parts.filter((part) => !onKeys.includes(part))),
+    ProjectionExpression:
+      attributes && [...new Set(attributes)].map((name) => placeholders.name(name)).join(', '),
+    ...placeholders.input(),
+  };
+}
+
+/** A Query's filter may not name a key, so it takes every mention of a key as a key condition, or none. */
+function keyConditions(parts: Condition[], keys: KeyAttribute[]): Condition[] {
+  const found: Condition[] = [];
+  for (const key of keys) {
+    const mentions = parts.filter((part) => operandsOf(part).some(({ path }) => path?.[0] === key.name));
+    if (mentions.length === 0 && key.role === 'sort') continue;
+    if (mentions.length !== 1 || !isKeyCondition(mentions[0]!, key)) return [];
+    found.push(...mentions);
+  }
+  return found;
+}
+
+function isKeyCondition(condition: Condition, key: KeyAttribute): boolean {
+  if (!('operator' in condition) || !KEY_OPERATORS[key.role].includes(condition.operator)) return false;
+  const [subject, ...bounds] = condition.operands;
+  return (
+    subject?.path?.length === 1 &&
+    !subject.isSize &&
+    bounds.every(({ value }) => value && !fitProblem({ [key.name]: value }, { keys: [key], indexes: [] }))
+  );
+}

@@ -1,0 +1,134 @@
+import type { Clock } from './clock';
+
+/** A request carries this much time's worth of units, and an idle pacer saves up no more than that. */
+const QUANTUM_SECONDS = 0.09;
+/** Until the first throttle, the rate doubles this often. */
+const DOUBLING_SECONDS = 0.3;
+/** After it, the rate grows by this share a second, and ever faster while nothing is throttled. */
+const GROWTH = 0.02;
+const GROWTH_ACCELERATION = 0.02;
+/** A slower pacer probes more slowly too, or throttles would be a large share of its few writes. */
+const FULL_SPEED_ITEMS_PER_SECOND = 40;
+/** What a throttle leaves of the rate: at most `MILD`, and at least `HARSH` when much was refused. */
+const [MILD, HARSH] = [0.8, 0.4];
+const MIN_RATE = 0.5;
+/** Waits are cut into steps, so that a change of rate takes effect during a long one. */
+const MAX_NAP_MS = 200;
+
+/**
+ * Finds the rate, in capacity units a second, that one segment's partition accepts: more while
+ * writes are accepted, less when they are throttled. Pacers that share a partition need no contact,
+ * since the faster one meets more throttles.
+ */
+export class Pacer {
+  private balance: number;
+  private refilledAt: number;
+  private heldBackAt = -Infinity;
+  private cutAt = -Infinity;
+  private calmSeconds = 0;
+  /** True until the first throttle. */
+  searching: boolean;
+
+  /** A rate that is `known` was found by an earlier pacer, and needs no quick search. */
+  constructor(
+    public rate: number,
+    private readonly clock: Clock,
+    known = false,
+  ) {
+    this.searching = !known;
+    this.balance = this.quantum;
+    this.refilledAt = clock.now();
+  }
+
+  /** How many units the next request should carry. */
+  get quantum(): number {
+    return this.rate * QUANTUM_SECONDS;
+  }
+
+  /** Resolves when the next request may go. */
+  async ready(signal?: AbortSignal): Promise<void> {
+    while (this.refill() < 0) {
+      await this.clock.sleep(Math.min(MAX_NAP_MS, Math.ceil((-1000 * this.balance) / this.rate)), signal);
+      this.heldBackAt = this.clock.now();
+    }
+  }
+
+  /** Takes units out of the balance. A negative number corrects an estimate that was too high. */
+  spend(units: number): void {
+    this.balance = this.refill() - units;
+  }
+
+  /** Learns from the reply to a request that left at `sentAt`. */
+  observe(reply: { sentAt: number; units: number; accepted: number; throttled: number }): void {
+    this.refill();
+    // Requests that were under way at the last cut tell nothing about the new rate.
+    if (reply.sentAt <= this.cutAt) return;
+    if (reply.throttled > 0) this.slowDown(reply.accepted, reply.throttled);
+    // A rate that is not being used is not being tested.
+    else if (this.balance < 0 || reply.sentAt <= this.heldBackAt + 1)
+      this.speedUp(reply.units, reply.accepted);
+  }
+
+  /** Takes over the rate of a pacer that has finished. */
+  inherit(rate: number): void {
+    this.refill();
+    this.rate += rate;
+  }
+
+  private slowDown(accepted: number, throttled: number): void {
+    // One refusal out of two writes is weaker evidence than ten out of twenty.
+    const share = 1 - throttled / (accepted + throttled + 4);
+    this.rate = Math.max(
+      MIN_RATE,
+      this.rate * (this.searching ? HARSH : Math.max(HARSH, Math.min(MILD, share))),
+    );
+    this.searching = false;
+    this.calmSeconds = 0;
+    this.cutAt = this.clock.now();
+  }
+
+  private speedUp(units: number, items: number): void {
+    const seconds = units / this.rate;
+    if (this.searching) {
+      this.rate *= 2 ** Math.min(1, seconds / DOUBLING_SECONDS);
+      return;
+    }
+    // A page is one entry to its channel, but holds many items.
+    const step = Math.min(seconds, Math.max(items, units / 4) / FULL_SPEED_ITEMS_PER_SECOND);
+    this.calmSeconds += step;
+    this.rate *= Math.exp(step * Math.min(2, GROWTH + GROWTH_ACCELERATION * this.calmSeconds ** 2));
+  }
+
+  private refill(): number {
+    const now = this.clock.now();
+    this.balance = Math.min(
+      this.quantum,
+      this.balance + (this.rate * Math.max(0, now - this.refilledAt)) / 1000,
+    );
+    this.refilledAt = now;
+    return this.balance;
+  }
+}
+
+/**
+ * The pacers of one process, by segment. When a segment ends, its nearest neighbour most likely
+ * shares its partition, and takes over its rate at once. That keeps a job's tail short.
+ */
+export class Neighbours {
+  private readonly pacers = new Map<number, Pacer>();
+
+  /** While segments wait for their turn, the next of them takes up the slack instead. */
+  constructor(private readonly othersWaiting: () => boolean) {}
+
+  join(segment: number, pacer: Pacer): void {
+    this.pacers.set(segment, pacer);
+  }
+
+  leave(segment: number): void {
+    const leaving = this.pacers.get(segment);
+    this.pacers.delete(segment);
+    // Partitions split in halves, so segments are closer the more leading bits they share.
+    const [nearest] = [...this.pacers].sort(([a], [b]) => (a ^ segment) - (b ^ segment));
+    if (leaving && !this.othersWaiting()) nearest?.[1].inherit(leaving.rate);
+  }
+}

@@ -1,0 +1,131 @@
+import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { JobError, messageOf } from '../job/errors';
+import { type Clock, systemClock } from './clock';
+import { explain, faultKind, isNetworkFault } from './faults';
+
+export interface Patience {
+  clock: Clock;
+  random: () => number;
+  /** How long the first try of a request may take. Later tries get up to four times as long. */
+  timeoutMs: number;
+  /** How long a request may keep failing before the job does. */
+  stallMs: number;
+  /** The same, while the endpoint refuses connections or the credentials stay expired. */
+  outageMs: number;
+  /** Stops waits and new requests at once. */
+  signal?: AbortSignal;
+}
+
+/** For a running job. `stallMs` fits in a Lambda slice, so that a stall cannot outlive each worker in turn. */
+export const WORKING: Patience = {
+  clock: systemClock,
+  random: Math.random,
+  timeoutMs: 10_000,
+  stallMs: 240_000,
+  outageMs: 240_000,
+};
+
+/** For calls that someone is waiting on: API Gateway gives up after 29 seconds. */
+export function briefly(patience: Patience): Patience {
+  return {
+    ...patience,
+    timeoutMs: Math.min(patience.timeoutMs, 3000),
+    stallMs: Math.min(patience.stallMs, 20_000),
+    outageMs: Math.min(patience.outageMs, 3000),
+  };
+}
+
+const BACKOFF_BASE_MS = 20;
+const BACKOFF_CAP_MS = 3000;
+/** After a stop, a request in flight may finish, so that its outcome is known. */
+const GRACE_MS = 1000;
+
+export interface SendOptions {
+  abortSignal: AbortSignal;
+}
+
+/** One try, with a deadline that also covers credentials, the wait for a socket and the reply's body. */
+export function attempt<Output>(
+  send: (options: SendOptions) => Promise<Output>,
+  patience: Patience,
+  failures: number,
+): Promise<Output> {
+  const { signal } = patience;
+  signal?.throwIfAborted();
+  const controller = new AbortController();
+  const timeoutMs = patience.timeoutMs * Math.min(4, 1 + failures);
+  let timer: NodeJS.Timeout;
+  let onStop: () => void;
+  return new Promise<Output>((resolve, reject) => {
+    const abandonIn = (milliseconds: number): void => {
+      clearTimeout(timer);
+      timer = setTimeout(() => {
+        reject(Object.assign(new Error(`no reply within ${timeoutMs} ms`), { name: 'TimeoutError' }));
+        controller.abort();
+      }, milliseconds);
+    };
+    onStop = () => abandonIn(Math.min(GRACE_MS, timeoutMs));
+    abandonIn(timeoutMs);
+    signal?.addEventListener('abort', onStop);
+    send({ abortSignal: controller.signal }).then(resolve, reject);
+  }).finally(() => {
+    clearTimeout(timer);
+    signal?.removeEventListener('abort', onStop);
+  });
+}
+
+export interface Setback {
+  error: unknown;
+  failures: number;
+  /** When the first try was made. */
+  since: number;
+}
+
+/** What is being called, for messages, and its client, for fresh credentials. */
+export interface Callee {
+  subject: string;
+  client?: Pick<DynamoDBClient, 'config'>;
+}
+
+/** Waits out a fault with jittered exponential backoff, or throws if it is lasting or has lasted too long. */
+export async function backOff(
+  { error, failures, since }: Setback,
+  callee: Callee,
+  patience: Patience,
+): Promise<void> {
+  patience.signal?.throwIfAborted();
+  const kind = faultKind(error);
+  const elapsed = patience.clock.now() - since;
+  const outage =
+    kind === 'expired' ||
+    (isNetworkFault(error) && !/ECONNRESET|EPIPE/.test((error as { code: string }).code));
+  if (kind === 'lasting' || (outage && elapsed >= patience.outageMs)) throw explain(error, callee.subject);
+  if (elapsed >= patience.stallMs) {
+    throw new JobError(
+      'NoProgress',
+      `No progress on ${callee.subject} for ${Math.round(elapsed / 1000)} s: ${messageOf(error)}. Check its capacity and the network, and try again.`,
+    );
+  }
+  const ceiling = Math.min(BACKOFF_CAP_MS, patience.timeoutMs, BACKOFF_BASE_MS * 2 ** failures);
+  await patience.clock.sleep(ceiling * patience.random(), patience.signal);
+  if (kind === 'expired') {
+    // If this fails too, the next try says why.
+    await callee.client?.config.credentials({ forceRefresh: true }).catch(() => undefined);
+  }
+}
+
+/** Sends one unpaced request until it succeeds. Requests that consume a table's capacity go through a `Channel`. */
+export async function retrying<Output>(
+  send: (options: SendOptions) => Promise<Output>,
+  callee: Callee,
+  patience: Patience,
+): Promise<Output> {
+  const since = patience.clock.now();
+  for (let failures = 0; ; failures++) {
+    try {
+      return await attempt(send, patience, failures);
+    } catch (error) {
+      await backOff({ error, failures: failures + 1, since }, callee, patience);
+    }
+  }
+}
