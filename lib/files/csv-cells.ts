@@ -1,0 +1,68 @@
+import type { AttributeValue } from '@aws-sdk/client-dynamodb';
+import { type Item, attribute, base64 } from '../dynamodb/item';
+import { canonicalNumber } from '../dynamodb/number';
+import { InvalidValue, decodeValue, encodeItem, isObject } from '../dynamodb/typed-json';
+import type { ColumnType } from '../job/request';
+import { parseRow, plainValue, retype, typedFromPlain } from './plain-json';
+
+/** A spreadsheet runs a cell that starts like this, unless an apostrophe comes first. */
+const FORMULA = /^'*(?: *[=+\-@]|[\t\r])/;
+
+export function unescapeFormula(cell: string): string {
+  return cell.startsWith("'") && FORMULA.test(cell) ? cell.slice(1) : cell;
+}
+
+export function csvHeader(columns: string[]): string {
+  return columns.map(textCell).join();
+}
+
+export function csvLine(item: Item, columns: string[]): string {
+  return columns.map((name) => cellOf(attribute(item, name))).join();
+}
+
+function cellOf(value: AttributeValue | undefined): string {
+  if (!value) return '';
+  if (value.N !== undefined) return canonicalNumber(value.N);
+  // Lists and maps are typed inside, as in the DynamoDB console's CSV.
+  if (value.L ?? value.M)
+    return textCell(JSON.stringify(Object.values(encodeItem({ value }).value as object)[0]));
+  return textCell(value.S ?? (value.B ? base64(value.B) : plainValue(value)));
+}
+
+function textCell(text: string): string {
+  const safe = FORMULA.test(text) ? `'${text}` : text;
+  // Every delimiter is quoted, or a spreadsheet set to another one would find a formula after it.
+  return /[",;|\t\r\n]|^ | $/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
+}
+
+/** Reads a cell that is not empty, and not a number. Without a type it is a string, or the console's list or map. */
+export function readCell(cell: string, type: ColumnType | undefined, name: string): AttributeValue {
+  const text = unescapeFormula(cell);
+  const word = text.trim().toLowerCase();
+  const typed =
+    (!type || type === 'L' || type === 'M') && /^(\[\s*\{|\{\s*")/.test(text)
+      ? consoleValue(text, name)
+      : undefined;
+  if (typed && (!type || type in typed)) return typed;
+  if (!type || type === 'S') return { S: text };
+  if (type === 'B') return decodeValue({ B: text.trim() }, name);
+  if (type === 'NULL' && (word === 'null' || word === 'true')) return { NULL: true };
+  if (type === 'BOOL' && /^(true|false|1|0|yes|no)$/.test(word)) return { BOOL: /^[t1y]/.test(word) };
+  if (type === 'NULL' || type === 'BOOL')
+    throw new InvalidValue(`"${name}" is not ${type === 'NULL' ? 'null' : 'true or false'}`);
+
+  // The console writes a set in braces.
+  const json = type.length === 2 ? text.replace(/^\{(.*)\}$/s, '[$1]') : text;
+  parseRow(json);
+  return decodeValue(retype(typedFromPlain(json), type, name) ?? { NULL: true }, name);
+}
+
+function consoleValue(text: string, name: string): AttributeValue | undefined {
+  try {
+    const content = parseRow(text);
+    return decodeValue(isObject(content) ? { M: content } : { L: content }, name);
+  } catch (error) {
+    if (error instanceof InvalidValue) return undefined;
+    throw error;
+  }
+}

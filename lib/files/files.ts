@@ -1,0 +1,57 @@
+import { buffer } from 'node:stream/consumers';
+import { promisify } from 'node:util';
+import { gunzip, gzip } from 'node:zlib';
+import type { S3ClientConfig } from '@aws-sdk/client-s3';
+import { disk } from './disk';
+import type { S3Storage } from './s3';
+import { type Bytes, type Storage, type StoredFile, isS3 } from './storage';
+
+/** Sends each call to the disk or to S3. The S3 client is loaded on first use, since it is slow to load. */
+export class Files implements Storage {
+  private s3?: Promise<S3Storage>;
+
+  constructor(private readonly s3Config: S3ClientConfig) {}
+
+  async stat(location: string): Promise<StoredFile | undefined> {
+    return (await this.at(location)).stat(location);
+  }
+
+  async list(folder: string): Promise<StoredFile[]> {
+    return (await this.at(folder)).list(folder);
+  }
+
+  async *read(location: string): Bytes {
+    yield* (await this.at(location)).read(location);
+  }
+
+  async write(location: string, content: Buffer | Bytes): Promise<void> {
+    return (await this.at(location)).write(location, content);
+  }
+
+  async remove(locations: string[]): Promise<void> {
+    if (locations[0]) await (await this.at(locations[0])).remove(locations);
+  }
+
+  async destroy(): Promise<void> {
+    (await this.s3)?.destroy();
+  }
+
+  private async at(location: string): Promise<Storage> {
+    if (!isS3(location)) return disk;
+    return (this.s3 ??= import('./s3').then(({ S3Storage }) => new S3Storage(this.s3Config)));
+  }
+}
+
+export function packLines(lines: string[], level?: number): Promise<Buffer> {
+  return promisify(gzip)(lines.length > 0 ? `${lines.join('\n')}\n` : '', { level });
+}
+
+/** Reads back a small file of our own that `packLines` made. */
+export async function unpackLines(storage: Storage, location: string): Promise<string[]> {
+  const text = await promisify(gunzip)(await buffer(storage.read(location)));
+  return text.toString().split('\n').slice(0, -1);
+}
+
+export async function removeFolder(storage: Storage, folder: string): Promise<void> {
+  await storage.remove((await storage.list(folder)).map(({ location }) => location));
+}

@@ -1,0 +1,46 @@
+import { createHash } from 'node:crypto';
+import { readCsv } from './csv-reader';
+import type { InputFile } from './input';
+import { readJson } from './json-reader';
+import type { ReadOptions, Rows } from './row';
+import type { Bytes, Storage } from './storage';
+import { type Origin, invalidFile, peek, readText } from './text';
+
+/** Streams the rows of one file. At its end, checks it against what its manifest says. */
+export async function* readRows(
+  storage: Storage,
+  file: InputFile,
+  options: ReadOptions,
+  warn: Origin['warn'],
+): Rows {
+  const origin = { location: file.location, warn };
+  const md5 = createHash('md5');
+  async function* bytes(): Bytes {
+    for await (const chunk of storage.read(file.location)) {
+      if (file.md5) md5.update(chunk);
+      yield chunk;
+    }
+  }
+
+  const [chunks, text] = await peek(readText(bytes(), origin, options.encoding));
+  const head = chunks.join('');
+  const format = file.format ?? options.format;
+  const isCsv = format
+    ? format === 'csv'
+    : /\.[ct]sv(\.gz)?$/i.test(file.location) || /^\s*[^\s[{]/.test(head);
+  const read = isCsv && /\S/.test(head) ? readCsv : readJson;
+  let count = 0;
+  for await (const rows of read(head, text, origin, {
+    ...options,
+    format,
+    declared: file.format ? [] : options.declared,
+  })) {
+    count += rows.length;
+    yield rows;
+  }
+
+  if (file.md5 && md5.digest('base64') !== file.md5)
+    throw invalidFile(origin, 'its checksum is not the one in the manifest, so it is damaged or was edited');
+  if (file.rows !== undefined && count !== file.rows)
+    throw invalidFile(origin, `it has ${count} items, but the manifest says ${file.rows}`);
+}

@@ -1,0 +1,29 @@
+import type { Item } from '../dynamodb/item';
+import type { ColumnType, Format } from '../job/request';
+
+/** A row that is not yet converted, so that a resumed job can pass over it cheaply. */
+export interface Row {
+  line: number;
+  text: string;
+  /** Throws `InvalidValue` for a bad row. */
+  toItem(): Item;
+}
+
+/** Rows come in small batches, since a step of an async iterator costs more than a row does. */
+export type Rows = AsyncIterable<Row[]>;
+
+export interface ReadOptions {
+  format?: Format;
+  encoding?: string;
+  delimiter?: string;
+  decimal?: '.' | ',';
+  columns?: string[];
+  /** The table's key attributes, by which a header and typed JSON are recognised. */
+  keyNames: string[];
+  /** Whether a transform may supply the keys that the file lacks. */
+  transformed: boolean;
+  /** The types of keys, of index keys, and of the columns that the request names. */
+  types: Map<string, ColumnType>;
+  /** Columns that the request names, and that a CSV file must therefore have. */
+  declared: string[];
+}

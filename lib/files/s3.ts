@@ -1,0 +1,129 @@
+import { Readable } from 'node:stream';
+import {
+  DeleteObjectCommand,
+  GetObjectCommand,
+  HeadObjectCommand,
+  PutObjectCommand,
+  S3Client,
+  type S3ClientConfig,
+  paginateListObjectsV2,
+} from '@aws-sdk/client-s3';
+import { Upload } from '@aws-sdk/lib-storage';
+import { JobError } from '../job/errors';
+import { explain, faultKind, isNamed } from '../dynamodb/faults';
+import { type Bytes, type Storage, type StoredFile, missingFile, splitS3 } from './storage';
+
+const MAX_ATTEMPTS = 8;
+const IDLE_TIMEOUT_MS = 30_000;
+/** 10,000 parts of this size make the largest single file: 80 GB. */
+const UPLOAD_PART_BYTES = 8 * 1024 * 1024;
+const PARALLEL_REMOVALS = 32;
+
+export class S3Storage implements Storage {
+  private readonly client: S3Client;
+
+  constructor(config: S3ClientConfig) {
+    const local = Boolean(config.endpoint ?? process.env.AWS_ENDPOINT_URL);
+    this.client = new S3Client({
+      ...config,
+      forcePathStyle: local,
+      followRegionRedirects: true,
+      // Many S3 look-alikes store the newer checksum framing as if it were content.
+      requestChecksumCalculation: local ? 'WHEN_REQUIRED' : undefined,
+      maxAttempts: MAX_ATTEMPTS,
+      requestHandler: { connectionTimeout: IDLE_TIMEOUT_MS, socketTimeout: IDLE_TIMEOUT_MS },
+    });
+  }
+
+  async stat(location: string): Promise<StoredFile | undefined> {
+    try {
+      const head = await this.client.send(new HeadObjectCommand(splitS3(location)));
+      return { location, size: head.ContentLength ?? 0, version: head.ETag ?? '' };
+    } catch (error) {
+      if (isNamed(error, 'NotFound')) return undefined;
+      throw explainS3(error, location);
+    }
+  }
+
+  async list(folder: string): Promise<StoredFile[]> {
+    const { Bucket, Key: Prefix } = splitS3(folder);
+    const files: StoredFile[] = [];
+    try {
+      for await (const page of paginateListObjectsV2({ client: this.client }, { Bucket, Prefix })) {
+        for (const { Key = '', Size: size = 0, ETag: version = '' } of page.Contents ?? []) {
+          if (!Key.endsWith('/')) files.push({ location: `s3://${Bucket}/${Key}`, size, version });
+        }
+      }
+    } catch (error) {
+      throw explainS3(error, folder);
+    }
+    return files;
+  }
+
+  /** The SDK does not retry a download that breaks midway, so this picks it up where it broke. */
+  async *read(location: string): Bytes {
+    let offset = 0;
+    let version: string | undefined;
+    for (let failures = 0; ; failures++) {
+      let started = false;
+      try {
+        const rest = offset > 0 ? { Range: `bytes=${offset}-`, IfMatch: version } : {};
+        const { Body, ETag } = await this.client.send(
+          new GetObjectCommand({ ...splitS3(location), ...rest }),
+        );
+        [started, version] = [true, ETag];
+        for await (const chunk of Body as Bytes) {
+          [offset, failures] = [offset + chunk.length, 0];
+          yield chunk;
+        }
+        return;
+      } catch (error) {
+        if (!started || faultKind(error) === 'lasting' || failures >= MAX_ATTEMPTS)
+          throw explainS3(error, location);
+      }
+    }
+  }
+
+  async write(location: string, content: Buffer | Bytes): Promise<void> {
+    try {
+      if (Buffer.isBuffer(content))
+        await this.client.send(new PutObjectCommand({ ...splitS3(location), Body: content }));
+      else {
+        const params = { ...splitS3(location), Body: Readable.from(content, { objectMode: false }) };
+        await new Upload({ client: this.client, params, partSize: UPLOAD_PART_BYTES }).done();
+      }
+    } catch (error) {
+      throw explainS3(error, location);
+    }
+  }
+
+  async remove(locations: string[]): Promise<void> {
+    const queue = locations.values();
+    const removeSome = async (): Promise<void> => {
+      for (const location of queue) {
+        await this.client.send(new DeleteObjectCommand(splitS3(location))).catch((error: unknown) => {
+          throw explainS3(error, location);
+        });
+      }
+    };
+    await Promise.all(Array.from({ length: PARALLEL_REMOVALS }, removeSome));
+  }
+
+  destroy(): void {
+    this.client.destroy();
+  }
+}
+
+function explainS3(error: unknown, location: string): unknown {
+  if (isNamed(error, 'NoSuchKey')) return missingFile(location);
+  if (isNamed(error, 'NoSuchBucket'))
+    return new JobError('FileNotFound', `The bucket of ${location} does not exist. Check its name.`);
+  if (isNamed(error, 'PreconditionFailed'))
+    return new JobError('FileChanged', `${location} changed while it was being read. Start a new job.`);
+  const explained = explain(error, location);
+  // The reply to a HEAD request has a status and nothing else.
+  const denied = (error as { $metadata?: { httpStatusCode?: number } }).$metadata?.httpStatusCode === 403;
+  return explained === error && denied
+    ? new JobError('AccessDenied', `Access to ${location} was denied. Grant it, and try again.`)
+    : explained;
+}

@@ -1,0 +1,126 @@
+import { randomUUID } from 'node:crypto';
+import { linkSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { type ListQuery, STATUSES } from '../job/job';
+import { type JobRecord, type SegmentId, type SegmentRecord, type Stored, openRecord } from '../job/record';
+import { type JobStore, type RecordPage, pageOf, positionOf } from './job-store';
+import { MemoryLedger } from './memory-store';
+
+export function defaultHome(): string {
+  const { DYNABULK_HOME, XDG_STATE_HOME, LOCALAPPDATA } = process.env;
+  if (DYNABULK_HOME) return resolve(DYNABULK_HOME);
+  if (process.platform === 'darwin') return join(homedir(), 'Library', 'Application Support', 'dynabulk');
+  return join(
+    (process.platform === 'win32' ? LOCALAPPDATA : XDG_STATE_HOME) || join(homedir(), '.local', 'state'),
+    'dynabulk',
+  );
+}
+
+/**
+ * Jobs in a folder:
+ *
+ *     jobs/<id>/<revision>.json            the highest revision is the job
+ *     jobs/<id>/pass-<n>/<segment>.json    checkpoints
+ *     list/<position>.<status>             empty files, so that listing opens only the jobs it shows
+ */
+export class FileStore implements JobStore {
+  readonly ledger = new MemoryLedger();
+
+  constructor(private readonly home: string) {}
+
+  async getJob(id: string): Promise<JobRecord | undefined> {
+    const folder = join(this.home, 'jobs', id);
+    const latest = Math.max(0, ...numbered(folder));
+    return read(join(folder, `${latest}.json`));
+  }
+
+  async saveJob(job: JobRecord): Promise<boolean> {
+    const marker = (status: string): string => join(this.home, 'list', `${positionOf(job)}.${status}`);
+    const saved = await place(join(this.home, 'jobs', job.id, `${job.revision}.json`), job, (draft, path) => {
+      // The marker comes first, so that a crash leaves a spare one rather than an unlisted job.
+      mkdirSync(join(this.home, 'list'), { recursive: true });
+      writeFileSync(marker(job.status), '');
+      // Any process may change a job. Only one can link a given revision, so no lock can be left behind.
+      return ignoring('EEXIST', () => (linkSync(draft, path), true)) ?? false;
+    });
+    // Until the job succeeds, a resume in another process may need any of its markers again.
+    if (saved && job.status === 'succeeded') {
+      for (const status of STATUSES) if (status !== job.status) rmSync(marker(status), { force: true });
+    }
+    return saved;
+  }
+
+  async listJobs({ status, limit, next }: ListQuery): Promise<RecordPage> {
+    const jobs: JobRecord[] = [];
+    for (const marker of namesIn(join(this.home, 'list')).sort().reverse()) {
+      const [position = '', listed] = marker.split('.');
+      if (!position || (next && position >= next) || (status && listed !== status)) continue;
+      const job = await this.getJob(position.slice(position.indexOf('-') + 1));
+      if (job && job.status === listed && positionOf(job) === position && jobs.push(job) > limit) break;
+    }
+    return pageOf(jobs, limit);
+  }
+
+  async getSegment(id: SegmentId): Promise<SegmentRecord | undefined> {
+    return read(this.pathOf(id));
+  }
+
+  async saveSegment(segment: SegmentRecord): Promise<boolean> {
+    // Only the job's own process saves checkpoints, and nothing can come between these two calls.
+    return place(this.pathOf(segment), segment, (draft, path) => {
+      if ((read(path)?.revision ?? 0) !== segment.revision - 1) return false;
+      renameSync(draft, path);
+      return true;
+    });
+  }
+
+  async listSegments(jobId: string, passNumber: number): Promise<SegmentRecord[]> {
+    const indexes = numbered(dirname(this.pathOf({ jobId, passNumber, index: 0 })));
+    return indexes.flatMap((index) => read<SegmentRecord>(this.pathOf({ jobId, passNumber, index })) ?? []);
+  }
+
+  private pathOf({ jobId, passNumber, index }: SegmentId): string {
+    return join(this.home, 'jobs', jobId, `pass-${passNumber}`, `${index}.json`);
+  }
+}
+
+/** Writes a record to the disk under another name, and lets `commit` put it in place in one step. */
+async function place(
+  path: string,
+  record: Stored,
+  commit: (draft: string, path: string) => boolean,
+): Promise<boolean> {
+  const draft = `${path}.${randomUUID()}`;
+  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+  try {
+    await writeFile(draft, JSON.stringify(record), { flush: true });
+    return commit(draft, path);
+  } finally {
+    rmSync(draft, { force: true });
+  }
+}
+
+function read<Record extends Stored>(path: string): Record | undefined {
+  return ignoring('ENOENT', () => openRecord<Record>(readFileSync(path, 'utf8')));
+}
+
+function namesIn(folder: string): string[] {
+  return ignoring('ENOENT', () => readdirSync(folder)) ?? [];
+}
+
+function numbered(folder: string): number[] {
+  return namesIn(folder)
+    .filter((name) => /^\d+\.json$/.test(name))
+    .map((name) => parseInt(name));
+}
+
+function ignoring<Value>(code: string, action: () => Value): Value | undefined {
+  try {
+    return action();
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== code) throw error;
+    return undefined;
+  }
+}
