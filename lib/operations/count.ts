@@ -1,0 +1,91 @@
+import { createHash } from 'node:crypto';
+import { type Item, describeKey, itemSize, keyId } from '../dynamodb/item';
+import type { RequestOf } from '../job/request';
+import type { Operation, Work } from './operation';
+import { sampleNote, scaled } from './steps/dry-run';
+import { checkWhere, tablePages, tablePass } from './steps/table-source';
+
+const HEAVIEST_KEYS = 10;
+
+interface Partition {
+  key: string;
+  items: number;
+  bytes: number;
+}
+
+/** A scan returns the items of one partition key in a row, so only the current key needs a counter. */
+interface Notes {
+  bytes: number;
+  largest: { key: string; bytes: number };
+  partitionKeys: number;
+  current: Partition & { hash: string };
+  heaviest: Partition[];
+}
+
+function heaviest(partitions: (Partition | undefined)[]): Partition[] {
+  return partitions
+    .flatMap((one) => (one ? [{ key: one.key, items: one.items, bytes: one.bytes }] : []))
+    .sort((a, b) => b.bytes - a.bytes)
+    .slice(0, HEAVIEST_KEYS);
+}
+
+export const count: Operation<RequestOf<'count'>, undefined, Notes> = {
+  needs: () => ({ table: ['read'] }),
+  scans: () => true,
+
+  async check(job) {
+    await checkWhere(job);
+    return undefined;
+  },
+
+  async next(job, ended) {
+    if (!ended) return tablePass(job, 'count');
+    const notes = ended.segments.map((segment) => segment.notes);
+    const { matched } = ended.counts;
+    const bytes = notes.reduce((sum, one) => sum + (one.bytes ?? 0), 0);
+    const result = {
+      ...sampleNote(ended.pass),
+      items: scaled(matched, ended.pass),
+      bytes: scaled(bytes, ended.pass),
+      averageItemBytes: Math.round(bytes / Math.max(1, matched)),
+      largestItem: notes.flatMap(({ largest }) => largest ?? []).sort((a, b) => b.bytes - a.bytes)[0],
+      partitionKeys: scaled(
+        notes.reduce((sum, one) => sum + (one.partitionKeys ?? 0), 0),
+        ended.pass,
+      ),
+      heaviestPartitionKeys: heaviest(notes.flatMap((one) => [one.current, ...(one.heaviest ?? [])])),
+    };
+    return { result };
+  },
+
+  async open(slice): Promise<Work<Item>> {
+    const { notes, plan, request } = slice;
+    const { keys } = plan.table.indexes.find(({ name }) => name === request.index) ?? plan.table;
+    const partitionKeys = keys.filter(({ role }) => role === 'partition');
+    let previous: string | undefined;
+
+    const enter = (item: Item, id: string): void => {
+      // A key may be 2 KB long, and the notes are saved every second.
+      const hash = id.length > 64 ? createHash('sha256').update(id).digest('base64') : id;
+      if (hash === notes.current?.hash) return;
+      const lightest = notes.heaviest?.[HEAVIEST_KEYS - 1]?.bytes ?? 0;
+      if (notes.current && notes.current.bytes > lightest)
+        notes.heaviest = heaviest([notes.current, ...(notes.heaviest ?? [])]);
+      notes.current = { hash, key: describeKey(item, partitionKeys), items: 0, bytes: 0 };
+      notes.partitionKeys = (notes.partitionKeys ?? 0) + 1;
+    };
+    const apply = async (items: Item[]): Promise<void> => {
+      for (const item of items) {
+        const [id, bytes] = [keyId(item, partitionKeys), itemSize(item)];
+        if (id !== previous) enter(item, id);
+        previous = id;
+        notes.current!.items++;
+        notes.current!.bytes += bytes;
+        notes.bytes = (notes.bytes ?? 0) + bytes;
+        if (bytes > (notes.largest?.bytes ?? 0))
+          notes.largest = { key: describeKey(item, plan.table.keys), bytes };
+      }
+    };
+    return { pages: tablePages(slice), apply };
+  },
+};

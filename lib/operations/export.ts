@@ -1,0 +1,163 @@
+import { type Item, itemSize } from '../dynamodb/item';
+import { fromTypedJson, toTypedJson } from '../dynamodb/typed-json';
+import { isFolder } from '../files/storage';
+import { WRITERS } from '../files/write-items';
+import { JobError } from '../job/errors';
+import type { Format, RequestOf } from '../job/request';
+import type { Context, Operation, Slice, Work } from './operation';
+import { type DryRunNotes, dryRunResult, foresee } from './steps/dry-run';
+import { assemble, refuseLargeFile, stagePart } from './steps/export-file';
+import { finishFolder, writePart } from './steps/export-folder';
+import { type KeyList, checkKeyList, keyListStep, listedPages, stageKeys } from './steps/key-list';
+import { type PartNotes, type PassRef, bufferTimer } from './steps/parts';
+import { checkWhere, tablePages, tablePass } from './steps/table-source';
+
+/** A process runs 32 workers on one heap; a Lambda function runs one. */
+const PART_CHARS = { inProcess: 1_500_000, onLambda: 16_000_000 };
+/** Their names are saved in each checkpoint. */
+const MAX_COLUMN_CHARS = 30_000;
+
+type Request = RequestOf<'export'>;
+type Notes = PartNotes & DryRunNotes & { columns: string[]; bytes: number };
+
+interface Memo {
+  list?: KeyList;
+  staged?: { from: PassRef; columns: string[] };
+}
+
+function formatOf({ format, file }: Request): Format {
+  return format ?? (/\.csv(\.gz)?$/i.test(file) ? 'csv' : 'dynamodb-json');
+}
+
+/** The keys first, and then the rest by name. */
+function ordered({ plan }: Context<Request>, names: Iterable<string>): string[] {
+  const columns = [...new Set([...plan.table.keys.map(({ name }) => name), ...[...names].sort()])];
+  if (columns.join().length > MAX_COLUMN_CHARS) {
+    throw new JobError(
+      'FileTooLarge',
+      `The items have too many different attributes for a CSV file (${columns.length} so far). Export as JSON.`,
+    );
+  }
+  return columns;
+}
+
+async function refuseOverwrite({ request: { file, overwrite }, files }: Context<Request>): Promise<void> {
+  const [single, inside] = await Promise.all([
+    isFolder(file) ? undefined : files.stat(file),
+    files.list(isFolder(file) ? file : `${file}/`),
+  ]);
+  if (!isFolder(file) && inside.length > 0)
+    throw new JobError(
+      'FileExists',
+      `${file} is a folder. End it with "/" to export parts into it, or name a file.`,
+    );
+  if (!overwrite && (single || inside.length > 0)) {
+    throw new JobError(
+      'FileExists',
+      `${file} ${single ? 'already exists' : 'is not empty'}. Pick another name, or set "overwrite".`,
+    );
+  }
+}
+
+export const exportItems: Operation<Request, Memo, Notes> = {
+  needs: () => ({ table: ['read'] }),
+  stages: true,
+  scans: ({ keys }) => !keys,
+
+  async check(job) {
+    const { request, plan } = job;
+    const { loses, header } = WRITERS[formatOf(request)];
+    if (request.columns && !header) throw new JobError('InvalidRequest', '"columns" needs the format "csv".');
+    if (!isFolder(request.file) && !request.where)
+      refuseLargeFile(job, plan.size.items * plan.size.bytesPerItem);
+    await refuseOverwrite(job);
+    await checkWhere(job);
+    if (loses) job.warn(loses);
+    return { list: await checkKeyList(job) };
+  },
+
+  async next(job, ended) {
+    const { request, memo } = job;
+    if (!ended || ended.pass.name === 'read keys') {
+      if (!memo.list) return tablePass(job, 'export');
+      const step = keyListStep(job, memo.list, ended, 'export');
+      return { ...step, memo: { list: step.memo ?? memo.list } };
+    }
+    if (ended.pass.name === 'assemble') return {};
+    if (request.dryRun) return { result: dryRunResult(job, ended, 'wouldWrite') };
+
+    const format = formatOf(request);
+    const found =
+      format === 'csv'
+        ? ordered(
+            job,
+            ended.segments.flatMap(({ notes }) => notes.columns ?? []),
+          )
+        : [];
+    const columns = request.columns ?? found;
+    const omitted = found.filter((name) => !columns.includes(name));
+    const result = { file: request.file, format, omittedColumns: omitted.length > 0 ? omitted : undefined };
+    if (isFolder(request.file))
+      return { result: { ...result, parts: (await finishFolder(job, request.file, format, ended)).length } };
+
+    refuseLargeFile(
+      job,
+      ended.segments.reduce((sum, { notes }) => sum + (notes.bytes ?? 0), 0),
+    );
+    // The export may have taken hours.
+    await refuseOverwrite(job);
+    const staged = { from: { number: ended.number, segments: ended.pass.segments }, columns };
+    return {
+      pass: { name: 'assemble', total: 1, segments: 1, concurrency: 1, expectedItems: undefined },
+      memo: { ...memo, staged },
+      result,
+    };
+  },
+
+  async open(slice) {
+    const { list, staged } = slice.memo;
+    if (staged)
+      return assemble(slice, slice.request.file, formatOf(slice.request), staged.from, staged.columns);
+    return list && slice.pass.name === 'read keys' ? stageKeys(slice, list) : writeParts(slice);
+  },
+};
+
+function writeParts(slice: Slice<Request, Memo, Notes>): Work<Item> {
+  const { request, notes, memo } = slice;
+  const pages = memo.list ? listedPages(slice, memo.list) : tablePages(slice);
+  if (request.dryRun) return { pages, apply: async (items) => foresee(slice, 'wouldWrite', items) };
+
+  const format = formatOf(request);
+  const { header, line } = WRITERS[format];
+  // A CSV line cannot be made until the columns are known, so until then its item is held as typed JSON.
+  const hold = header || !isFolder(request.file) ? toTypedJson : (item: Item): string => line(item, []);
+  const isDue = bufferTimer(slice.host.inProcess ? PART_CHARS.inProcess : PART_CHARS.onLambda);
+  const names = new Set(notes.columns);
+  let lines: string[] = [];
+  let chars = 0;
+
+  const apply = async (items: Item[]): Promise<void> => {
+    for (const item of items) {
+      chars += lines[lines.push(hold(item)) - 1]!.length;
+      notes.bytes = (notes.bytes ?? 0) + itemSize(item);
+      if (header) for (const name of Object.keys(item)) names.add(name);
+    }
+  };
+  const flush = async (must: boolean): Promise<boolean> => {
+    if (!isDue(chars, must)) return false;
+    if (lines.length === 0) return true;
+    if (header) notes.columns = ordered(slice, names);
+    const columns = request.columns ?? notes.columns ?? [];
+    if (!isFolder(request.file)) await stagePart(slice, lines);
+    else {
+      const content = header
+        ? [header(columns), ...lines.map((typed) => line(fromTypedJson(typed), columns))]
+        : lines;
+      await writePart(slice, request.file, format, content, lines.length);
+    }
+    slice.counts.written += lines.length;
+    [lines, chars] = [[], 0];
+    return true;
+  };
+  return { pages, apply, flush };
+}

@@ -1,0 +1,27 @@
+import type { OperationName, RequestOf } from '../job/request';
+import { clear } from './clear';
+import { copy } from './copy';
+import { count } from './count';
+import { deleteSome } from './delete';
+import { diff } from './diff';
+import { exportItems } from './export';
+import { importItems } from './import';
+import type { Operation } from './operation';
+import { undo } from './undo';
+import { update } from './update';
+
+const OPERATIONS: { [Name in OperationName]: Operation<RequestOf<Name>> } = {
+  clear,
+  copy,
+  delete: deleteSome,
+  update,
+  count,
+  diff,
+  export: exportItems,
+  import: importItems,
+  undo,
+};
+
+export function operationOf({ operation }: { operation: OperationName }): Operation {
+  return OPERATIONS[operation] as Operation;
+}

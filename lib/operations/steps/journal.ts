@@ -1,0 +1,48 @@
+import type { Item } from '../../dynamodb/item';
+import { fromTypedJson, toTypedJson } from '../../dynamodb/typed-json';
+import { packLines, unpackLines } from '../../files/files';
+import { byLocation } from '../../files/storage';
+import type { Context, Page, Slice } from '../operation';
+import { linePages, padded } from './parts';
+
+/** The format's version is in the path: gzipped lines of typed JSON, a file for each page, a folder for each segment. */
+const JOURNAL = 'journal/v1/';
+
+/** Returns what stores items durably, ahead of their deletion. No file is ever overwritten. */
+export function journalWriter(slice: Slice): (items: Item[]) => Promise<void> {
+  const prefix = `${slice.host.folderOf(slice.id)}${JOURNAL}${slice.index}/${padded(slice.passNumber)}-${padded(slice.turn)}`;
+  let written = 0;
+  return async (items) => {
+    if (items.length > 0)
+      await slice.files.write(
+        `${prefix}-${padded(written++)}.json.gz`,
+        await packLines(items.map(toTypedJson)),
+      );
+  };
+}
+
+/** One segment's journal, newest first. A key stays in its segment, so its last version comes first. */
+export async function* journalPages(slice: Slice, jobId: string): AsyncIterable<Page<Item>> {
+  const files = (await slice.files.list(`${slice.host.folderOf(jobId)}${JOURNAL}${slice.index}/`)).filter(
+    ({ location }) => location.endsWith('.json.gz'),
+  );
+  const pieces = files
+    .sort(byLocation)
+    .reverse()
+    .map(
+      ({ location }) =>
+        () =>
+          unpackLines(slice.files, location),
+    );
+  yield* linePages(slice, pieces, fromTypedJson);
+}
+
+/** One more than the highest segment that has a journal. */
+export async function journalSegments(job: Context, jobId: string): Promise<number> {
+  const folder = job.host.folderOf(jobId) + JOURNAL;
+  const files = await job.files.list(folder);
+  return files.reduce(
+    (count, { location }) => Math.max(count, parseInt(location.slice(folder.length)) + 1 || 0),
+    0,
+  );
+}

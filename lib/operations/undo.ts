@@ -1,0 +1,90 @@
+import type { Item } from '../dynamodb/item';
+import { JobError } from '../job/errors';
+import type { RequestOf } from '../job/request';
+import { describeKeys } from '../job/table';
+import { loadJob } from '../store/job-store';
+import type { Operation, Work } from './operation';
+import { type DryRunNotes, dryRunResult } from './steps/dry-run';
+import { journalPages, journalSegments } from './steps/journal';
+import { foreseePuts, putItems } from './steps/put-items';
+
+interface Memo {
+  segments: number;
+  /** How many items the job counted as deleted. Its journal holds at least those. */
+  deleted: number;
+  /** The job must not be resumed while its journal is being read. */
+  attempt: number;
+}
+
+export const undo: Operation<RequestOf<'undo'>, Memo, DryRunNotes> = {
+  needs: () => ({ table: ['write'] }),
+  scans: () => false,
+
+  async locate({ job: id }, store) {
+    const { plan, request, status } = await loadJob(store, id);
+    if (!plan || !('undoable' in request && request.undoable) || request.dryRun) {
+      throw new JobError(
+        'NotUndoable',
+        `Job ${id} kept no journal. Only a real "clear" or "delete" with "undoable" can be undone.`,
+      );
+    }
+    if (status === 'running')
+      throw new JobError('WrongStatus', `Job ${id} is still running. Cancel it, or wait for it to end.`);
+    return { address: plan.table.address, connection: plan.connection };
+  },
+
+  async check(job) {
+    const { id, plan, final, attempt, createdAt } = await loadJob(job.store, job.request.job);
+    const [then, now] = [plan!.table, job.plan.table];
+    if (then.arn !== now.arn || describeKeys(then.keys) !== describeKeys(now.keys)) {
+      throw new JobError(
+        'TableReplaced',
+        `Job ${id} removed items from ${then.arn} with key ${describeKeys(then.keys)}, but this is ${now.arn} with key ${describeKeys(now.keys)}.`,
+      );
+    }
+    const memo = { segments: await journalSegments(job, id), deleted: final?.counts.deleted ?? 0, attempt };
+    if (memo.segments === 0 && memo.deleted > 0)
+      throw new JobError(
+        'JournalIncomplete',
+        `The journal of job ${id}, from ${createdAt}, has expired or was removed.`,
+      );
+    return memo;
+  },
+
+  async next(job, ended) {
+    const { segments, deleted, attempt } = job.memo;
+    if (!ended) {
+      const total = Math.max(1, segments);
+      return {
+        pass: {
+          name: 'undo',
+          total,
+          segments: total,
+          concurrency: Math.min(total, job.plan.layout.concurrency),
+          expectedItems: deleted,
+        },
+      };
+    }
+    if ((await loadJob(job.store, job.request.job)).attempt !== attempt) {
+      throw new JobError(
+        'JournalIncomplete',
+        `Job ${job.request.job} was resumed during the undo. Undo it again once it has ended.`,
+      );
+    }
+    if (ended.counts.scanned < deleted) {
+      throw new JobError(
+        'JournalIncomplete',
+        `Job ${job.request.job} deleted ${deleted} items, but only ${ended.counts.scanned} are left in its journal; the rest has expired or was removed.`,
+      );
+    }
+    return job.request.dryRun ? { result: dryRunResult(job, ended, 'wouldWrite') } : {};
+  },
+
+  async open(slice): Promise<Work<Item>> {
+    const apply = (items: Item[]): Promise<void> => {
+      slice.counts.matched += items.length;
+      return (slice.request.dryRun ? foreseePuts : putItems)(slice, 'table', items, 'skip');
+    };
+    return { pages: journalPages(slice, slice.request.job), apply };
+  },
+};

@@ -1,0 +1,81 @@
+import { Channel, type Meter } from '../dynamodb/channel';
+import { type TableHandle, requestName } from '../dynamodb/describe-table';
+import { Pacer } from '../dynamodb/pacer';
+import type { Patience } from '../dynamodb/retry';
+import type { Direction } from '../job/prices';
+import type { JobRecord, Plan, TableRole, Tally } from '../job/record';
+import type { TableInfo } from '../job/table';
+import type { Context } from '../operations/operation';
+import { PARTITION } from './layout';
+import { countingMeter } from './meter';
+import type { Runtime } from './runtime';
+
+export type PlannedJob = Pick<JobRecord, 'id' | 'createdAt' | 'request'> & { plan: Plan };
+
+export interface Surroundings {
+  patience: Patience;
+  warnings: Set<string>;
+  /** Called once for each table and direction. */
+  equip(role: TableRole, table: TableInfo, direction: Direction): { pacer: Pacer; meter: Meter };
+}
+
+export function contextOf(
+  runtime: Runtime,
+  { id, createdAt, request, plan }: PlannedJob,
+  around: Surroundings,
+): Context {
+  const { host, store, files, clients } = runtime;
+  const { patience } = around;
+  const channels = new Map<string, Channel>();
+  const handle = (role: TableRole): TableHandle => {
+    const table = plan[role]!;
+    return {
+      client: clients.for(table.address, plan.connection),
+      address: { ...table.address, name: requestName(table) },
+      patience,
+    };
+  };
+  const channel = (role: TableRole, direction: Direction): Channel => {
+    const name = `${role} ${direction}`;
+    if (!channels.has(name)) {
+      const { client, address } = handle(role);
+      channels.set(
+        name,
+        new Channel({ client, table: address.name, patience, ...around.equip(role, plan[role]!, direction) }),
+      );
+    }
+    return channels.get(name)!;
+  };
+  return {
+    id,
+    createdAt,
+    request,
+    plan,
+    memo: plan.memo,
+    host,
+    store,
+    files,
+    clients,
+    handle,
+    channel,
+    warn: (message) => around.warnings.add(message),
+  };
+}
+
+/** For the few reads outside of segments: counted, but not budgeted. */
+export function unbudgeted(patience: Patience, tally: Tally, warnings: Set<string>): Surroundings {
+  return {
+    patience,
+    warnings,
+    equip: (_, table, direction) => ({
+      pacer: new Pacer(PARTITION[direction], patience.clock),
+      meter: countingMeter(tally, table, direction),
+    }),
+  };
+}
+
+const MAX_WARNINGS = 10;
+
+export function withWarnings(job: JobRecord, warnings: Set<string>): JobRecord {
+  return { ...job, warnings: [...new Set([...job.warnings, ...warnings])].slice(0, MAX_WARNINGS) };
+}

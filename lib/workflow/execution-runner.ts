@@ -1,0 +1,80 @@
+import { randomBytes } from 'node:crypto';
+import { DescribeExecutionCommand, type SFNClient, StartExecutionCommand } from '@aws-sdk/client-sfn';
+import { isNamed } from '../dynamodb/faults';
+import { type Patience, attempt, briefly, retrying } from '../dynamodb/retry';
+import type { JobRecord, Run, Stop } from '../job/record';
+import type { Runner } from './runtime';
+
+/** Longer than the call that stores a job and starts its execution can last. */
+const LAUNCH_TIMEOUT_MS = 60_000;
+const INSPECT_TIMEOUT_MS = 1000;
+
+export function runOf(executionArn: string, startedAt: number): Run {
+  const [, partition, , region] = executionArn.split(':');
+  const host =
+    { 'aws-cn': 'console.amazonaws.cn', 'aws-us-gov': 'console.amazonaws-us-gov.com' }[partition!] ??
+    `${region}.console.aws.amazon.com`;
+  return {
+    id: executionArn,
+    startedAt,
+    consoleUrl: `https://${host}/states/home?region=${region}#/v2/executions/details/${executionArn}`,
+  };
+}
+
+/** Runs jobs as executions of the state machine. */
+export class ExecutionRunner implements Runner {
+  constructor(
+    private readonly client: SFNClient,
+    private readonly stateMachineArn: string,
+    private readonly patience: Patience,
+  ) {}
+
+  /** The name is chosen before the job is stored, so that starting it twice starts one execution. */
+  newRun(jobId: string): Run {
+    const arn = `${this.stateMachineArn.replace(':stateMachine:', ':execution:')}:${jobId}-${randomBytes(3).toString('hex')}`;
+    return runOf(arn, this.patience.clock.now());
+  }
+
+  async launch({ id: jobId, attempt, run }: JobRecord): Promise<void> {
+    const input = {
+      stateMachineArn: this.stateMachineArn,
+      name: run.id.split(':').at(-1),
+      input: JSON.stringify({ jobId, attempt }),
+    };
+    try {
+      await retrying(
+        (options) => this.client.send(new StartExecutionCommand(input), options),
+        { subject: 'the state machine' },
+        briefly(this.patience),
+      );
+    } catch (error) {
+      if (!isNamed(error, 'ExecutionAlreadyExists')) throw error;
+    }
+  }
+
+  /** When Step Functions gives no answer, the run is taken to be alive; the next look may tell. */
+  async inspect({ run }: JobRecord): Promise<Omit<Stop, 'at'> | undefined> {
+    const command = new DescribeExecutionCommand({ executionArn: run.id });
+    try {
+      const { status, error } = await attempt(
+        (options) => this.client.send(command, options),
+        { ...this.patience, timeoutMs: INSPECT_TIMEOUT_MS },
+        0,
+      );
+      if (status === 'ABORTED') return { status: 'cancelled' };
+      if (status !== 'FAILED' && status !== 'TIMED_OUT' && status !== 'SUCCEEDED') return undefined;
+      const message = `The execution ended (${error ?? status}) before the job did. Resume the job.`;
+      return { status: 'failed', error: { code: 'ExecutionEnded', message } };
+    } catch (error) {
+      if (
+        !isNamed(error, 'ExecutionDoesNotExist') ||
+        this.patience.clock.now() - run.startedAt < LAUNCH_TIMEOUT_MS
+      )
+        return undefined;
+      return {
+        status: 'failed',
+        error: { code: 'NotStarted', message: "The job's execution was never started. Resume the job." },
+      };
+    }
+  }
+}

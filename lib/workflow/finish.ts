@@ -1,0 +1,154 @@
+import { describeTable, isSameTable } from '../dynamodb/describe-table';
+import { removeFolder } from '../files/files';
+import { JobError, failureOf } from '../job/errors';
+import type { Job } from '../job/job';
+import {
+  type JobRecord,
+  type Plan,
+  type SegmentRecord,
+  emptyTally,
+  sumTallies,
+  totalsOf,
+} from '../job/record';
+import { exists } from '../job/table';
+import { viewJob } from '../job/view';
+import { operationOf } from '../operations';
+import type { Context, Step } from '../operations/operation';
+import { scratchOf } from '../operations/steps/parts';
+import { currentSegments, loadJob } from '../store/job-store';
+import { contextOf, unbudgeted, withWarnings } from './context';
+import { concurrencyOf } from './layout';
+import type { Runtime } from './runtime';
+import { type RunRef, isQuiet, sealed } from './stop';
+
+const MAX_TABLE_WAIT_MS = 3_600_000;
+
+/** What the runner should do next. It comes back to `finish` after any but the last. */
+export type Directive = RunRef &
+  (
+    | { next: 'work'; phase: string; passNumber: number; concurrency: number; segments: number[] }
+    | { next: 'wait' }
+    | { next: 'end'; job: Job }
+  );
+
+/** `passNumber` is the pass whose workers have just run, if any have, and `cause` what one of them threw. */
+export type Progress = RunRef & { passNumber?: number; cause?: string };
+
+type Planned = JobRecord & { plan: Plan };
+
+/**
+ * The third step: sums up a pass, and begins the next one or records the outcome. Whether a
+ * segment is done is read from the store alone, never taken from the runner. Safe to repeat.
+ */
+export async function finish(runtime: Runtime, progress: Progress): Promise<Directive> {
+  const { store, patience, host } = runtime;
+  const ref = { jobId: progress.jobId, attempt: progress.attempt };
+  for (;;) {
+    const job = (await loadJob(store, ref.jobId)) as Planned;
+    if (job.attempt !== ref.attempt)
+      throw new JobError('WrongStatus', `Job ${job.id} has since been resumed elsewhere.`);
+    if (job.status !== 'running') return { ...ref, next: 'end', job: await conclude(runtime, job) };
+
+    const segments = await currentSegments(store, job);
+    const done = new Set(segments.filter(({ done }) => done).map(({ index }) => index));
+    const left = Array.from({ length: job.pass?.segments ?? 0 }, (_, index) => index).filter(
+      (index) => !done.has(index),
+    );
+    const now = patience.clock.now();
+    const failed = (error: unknown): JobRecord => ({
+      ...job,
+      stop: { status: 'failed', error: failureOf(error), at: now },
+    });
+
+    let changed: JobRecord;
+    if (job.stop) {
+      if (!isQuiet(job, segments, now)) return { ...ref, next: 'wait' };
+      changed = sealed(job, segments, now);
+    } else if (job.pass && left.length > 0) {
+      if (progress.passNumber !== job.passNumber) {
+        const concurrency = concurrencyOf(job.request, job.plan, job.pass, host);
+        return {
+          ...ref,
+          next: 'work',
+          phase: job.pass.name,
+          passNumber: job.passNumber,
+          concurrency,
+          segments: left,
+        };
+      }
+      const cause = segments.find(({ crash }) => crash)?.crash ?? progress.cause ?? 'no cause was given';
+      changed = failed(
+        new JobError(
+          'WorkerFailed',
+          `${left.length} of ${job.pass.segments} segments did not finish, as a worker kept failing: ${cause}. Resume the job once that is fixed.`,
+        ),
+      );
+    } else changed = await takeStep(runtime, job, segments).catch(failed);
+
+    const saved = await store.saveJob({ ...changed, revision: job.revision + 1 });
+    if (saved && changed.status === 'running' && changed.waitingSince && !changed.stop)
+      return { ...ref, next: 'wait' };
+  }
+}
+
+/** Asks the operation what follows the pass that has ended, and returns the job as it then stands. */
+async function takeStep(runtime: Runtime, job: Planned, segments: SegmentRecord[]): Promise<JobRecord> {
+  const [spent, warnings] = [emptyTally(), new Set<string>()];
+  const context = contextOf(runtime, job, unbudgeted(runtime.patience, spent, warnings));
+  const ended = job.pass && {
+    pass: job.pass,
+    number: job.passNumber,
+    segments: segments.toSorted((a, b) => a.index - b.index),
+    counts: sumTallies(segments).counts,
+  };
+  if (ended) await refuseReplacedTables(context);
+  const step: Step = await operationOf(job.request).next(context, ended);
+
+  const now = runtime.patience.clock.now();
+  const waitingSince = step.wait === 'table' ? (job.waitingSince ?? now) : undefined;
+  if (waitingSince && now - waitingSince > MAX_TABLE_WAIT_MS) {
+    throw new JobError(
+      'NoProgress',
+      'The table has not become ready in an hour. Look at its status, and resume the job.',
+    );
+  }
+  const changed: JobRecord = {
+    ...withWarnings(job, warnings),
+    plan: { ...job.plan, ...step.tables, memo: step.memo ?? job.plan.memo },
+    carried: sumTallies([job.carried, spent]),
+    result: step.result ? { ...job.result, ...step.result } : job.result,
+    unstoppable: step.unstoppable ?? job.unstoppable,
+    waitingSince,
+    stop: step.failure && { status: 'failed', error: failureOf(step.failure), at: now },
+  };
+  if (!step.pass) return step.wait || step.failure ? changed : sealed(changed, segments, now);
+  return {
+    ...changed,
+    carried: totalsOf(changed, segments),
+    pass: { ...job.plan.layout, ...step.pass },
+    passNumber: job.passNumber + 1,
+  };
+}
+
+/** Checkpoints say nothing about a table that merely has the same name. */
+export async function refuseReplacedTables(job: Context): Promise<void> {
+  const check = async (role: 'table' | 'target'): Promise<void> => {
+    const table = job.plan[role];
+    if (!table || !exists(table) || isSameTable(table, await describeTable(job.handle(role)))) return;
+    throw new JobError(
+      'TableReplaced',
+      `Table "${table.name}" is not the one that the job began with: it has been replaced. Start a new job.`,
+    );
+  };
+  await Promise.all([check('table'), check('target')]);
+}
+
+async function conclude(runtime: Runtime, record: JobRecord): Promise<Job> {
+  const job = viewJob(record, [], runtime.patience.clock.now());
+  if (job.status === 'succeeded' && operationOf(job.request).stages) {
+    // The outcome stands even if this fails. On S3 the files expire anyway.
+    await removeFolder(runtime.files, scratchOf({ host: runtime.host, id: job.id })).catch(() => undefined);
+  }
+  await runtime.announce?.(job);
+  return job;
+}

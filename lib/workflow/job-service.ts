@@ -1,0 +1,124 @@
+import { randomBytes } from 'node:crypto';
+import { JobError, messageOf } from '../job/errors';
+import type { Job, JobList, ListQuery, Preview, SegmentView } from '../job/job';
+import type { JobRecord, SegmentRecord } from '../job/record';
+import type { JobRequest, Limits } from '../job/request';
+import { isWorking, viewJob, viewSegments } from '../job/view';
+import { currentSegments, loadJob, updateJob } from '../store/job-store';
+import { fingerprintOf, newJob, plan, preview } from './plan';
+import { reopen } from './resume';
+import type { Runtime } from './runtime';
+import { reconcile, requestStop, sealed } from './stop';
+
+export interface StartOptions {
+  startedBy: string;
+  idempotencyKey?: string;
+}
+
+/** What can be done with jobs, here or on a deployed stack. */
+export interface Jobs {
+  preview(request: JobRequest): Promise<Preview>;
+  start(request: JobRequest, options: StartOptions): Promise<Job>;
+  get(id: string): Promise<Job>;
+  segments(id: string): Promise<SegmentView[]>;
+  list(query: ListQuery): Promise<JobList>;
+  cancel(id: string): Promise<Job>;
+  resume(id: string, limits: Limits): Promise<Job>;
+}
+
+export class JobService implements Jobs {
+  constructor(private readonly runtime: Runtime) {}
+
+  preview(request: JobRequest): Promise<Preview> {
+    return preview(this.runtime, request);
+  }
+
+  async start(request: JobRequest, { startedBy, idempotencyKey }: StartOptions): Promise<Job> {
+    const { store, runner } = this.runtime;
+    const id =
+      idempotencyKey === undefined ? randomBytes(8).toString('hex') : fingerprintOf(['key', idempotencyKey]);
+    if (idempotencyKey === undefined || !(await store.getJob(id))) {
+      const job = await plan(this.runtime, newJob(id, request, startedBy, runner.newRun(id)));
+      if (await store.saveJob(job)) return this.launch(job);
+    }
+
+    const job = await reconcile(this.runtime, await loadJob(store, id));
+    if (job.fingerprint !== fingerprintOf(request)) {
+      throw new JobError(
+        'IdempotencyConflict',
+        `This Idempotency-Key started job ${id}, with another request. Use a new key for a new request.`,
+      );
+    }
+    // The first call may have died between storing the job and launching it.
+    if (job.error?.code === 'NotStarted') return this.resume(id, {});
+    return job.status === 'running' && job.passNumber === 0 ? this.launch(job) : this.view(job);
+  }
+
+  async get(id: string): Promise<Job> {
+    return this.view(await loadJob(this.runtime.store, id));
+  }
+
+  async segments(id: string): Promise<SegmentView[]> {
+    const job = await loadJob(this.runtime.store, id);
+    return viewSegments(job, await currentSegments(this.runtime.store, job), this.now());
+  }
+
+  async list(query: ListQuery): Promise<JobList> {
+    const page = await this.runtime.store.listJobs(query);
+    const jobs = await Promise.all(page.jobs.map((job) => this.view(job)));
+    return { ...page, jobs: jobs.filter(({ status }) => status === (query.status ?? status)) };
+  }
+
+  async cancel(id: string): Promise<Job> {
+    await this.get(id);
+    const job = await updateJob(this.runtime.store, id, (job) => {
+      if (job.status !== 'running')
+        throw new JobError('WrongStatus', `Job ${id} is not running: its status is "${job.status}".`);
+      if (job.unstoppable)
+        throw new JobError(
+          'WrongStatus',
+          `Job ${id} is dropping and recreating its table, and cannot be cancelled until the table is back.`,
+        );
+      return job.stop ? undefined : { ...job, stop: { status: 'cancelled', at: this.now() } };
+    });
+    this.runtime.runner.interrupt?.(id);
+    return this.view(job);
+  }
+
+  async resume(id: string, limits: Limits): Promise<Job> {
+    await this.get(id);
+    return this.launch(await reopen(this.runtime, id, limits, this.runtime.runner.newRun(id)));
+  }
+
+  private async launch(job: JobRecord): Promise<Job> {
+    const { runner, store } = this.runtime;
+    const segments = await currentSegments(store, job);
+    try {
+      await runner.launch(job);
+    } catch (cause) {
+      const error = {
+        code: 'NotStarted',
+        message: `Job ${job.id} could not be started: ${messageOf(cause)}. Resume it, or send the request again.`,
+      } as const;
+      await requestStop(this.runtime, { jobId: job.id, attempt: job.attempt }, { status: 'failed', error });
+      await updateJob(store, job.id, (current) =>
+        current.status === 'running' && current.stop ? sealed(current, segments, this.now()) : undefined,
+      );
+      throw new JobError(error.code, error.message, { cause });
+    }
+    return viewJob(job, segments, this.now());
+  }
+
+  /** Looking at a job is also what notices that its runner is gone. */
+  private async view(stored: JobRecord): Promise<Job> {
+    const segments: SegmentRecord[] = stored.final ? [] : await currentSegments(this.runtime.store, stored);
+    // Lambda workers ask after their execution themselves, and Step Functions allows few such calls.
+    const attended =
+      !this.runtime.host.inProcess && segments.some((segment) => isWorking(segment, this.now()));
+    return viewJob(attended ? stored : await reconcile(this.runtime, stored), segments, this.now());
+  }
+
+  private now(): number {
+    return this.runtime.patience.clock.now();
+  }
+}

@@ -1,0 +1,85 @@
+import { writeUnits } from '../dynamodb/item';
+import type { Direction } from '../job/prices';
+import type { Layout, Plan, TableRole } from '../job/record';
+import { type AnyRequest, MAX_CONCURRENCY, MAX_SEGMENTS } from '../job/request';
+import { operationOf } from '../operations';
+import type { Host } from '../operations/operation';
+import { budgetOf } from '../operations/steps/budgets';
+
+/** One partition's limits. */
+export const PARTITION = { read: 3000, write: 1000, bytes: 10e9 };
+const USUAL_WORKERS = 32;
+/** Enough for the default table quota of 40,000 writes a second. */
+const WORKERS_AT_DEFAULT_QUOTA = 64;
+/** Segments of about this size keep the tail of a long job short. */
+const SEGMENT = { items: 200_000, bytes: 200e6 };
+/** A worker with less than this share of a budget is not worth having. Lambda bills for each one's time. */
+const MIN_UNITS_PER_WORKER = { inProcess: 10, onLambda: 100 };
+const MIN_SAMPLED_SEGMENTS = 32;
+
+type Sized = Pick<Plan, TableRole | 'size'>;
+
+/** Partitions split in halves, so a power of two gives each of them the same number of segments. */
+const powerOfTwo = (least: number): number => 2 ** Math.max(0, Math.ceil(Math.log2(least)));
+
+export function chooseLayout(request: AnyRequest, plan: Sized, host: Pick<Host, 'inProcess'>): Layout {
+  const { items, bytesPerItem, exact } = plan.size;
+  const workers = exact ? 1 : (request.concurrency ?? usefulWorkers(plan, host));
+  const bySize = Math.max(
+    workers,
+    items / SEGMENT.items,
+    (items * bytesPerItem) / SEGMENT.bytes,
+    request.sample ? MIN_SAMPLED_SEGMENTS / request.sample : 0,
+  );
+  const total = request.segments ?? Math.min(MAX_SEGMENTS, powerOfTwo(bySize));
+  const segments = Math.max(1, Math.round(total * (request.sample ?? 1)));
+  return {
+    total,
+    segments,
+    concurrency: request.concurrency ?? (exact ? Math.min(segments, USUAL_WORKERS) : workers),
+    expectedItems: exact || items > 0 ? Math.round((items * segments) / total) : undefined,
+  };
+}
+
+function usefulWorkers({ table, target = table, size }: Sized, host: Pick<Host, 'inProcess'>): number {
+  // One processor cannot feed more than this.
+  if (host.inProcess) return USUAL_WORKERS;
+  const writeLimit = Math.max(target.warm.write ?? 0, target.capacity.write ?? 0);
+  const readLimit = Math.max(table.warm.read ?? 0, table.capacity.read ?? 0);
+  const partitions = Math.max(
+    (size.items * size.bytesPerItem) / PARTITION.bytes,
+    writeLimit / PARTITION.write,
+    readLimit / PARTITION.read,
+  );
+  const most = Math.max(WORKERS_AT_DEFAULT_QUOTA, powerOfTwo(writeLimit / PARTITION.write));
+  return Math.min(MAX_CONCURRENCY, most, Math.max(USUAL_WORKERS, powerOfTwo(2 * partitions)));
+}
+
+/** The job's budget in one direction, if it has one. */
+export function budgetUnits(
+  request: AnyRequest,
+  { table, target = table }: Sized,
+  direction: Direction,
+): number {
+  const operation = operationOf(request);
+  const writes = !request.dryRun && Object.values(operation.needs(request)).flat().includes('write');
+  if (direction === 'write' ? !writes : !operation.scans(request) && !request.keys) return Infinity;
+  return budgetOf(request, direction === 'write' ? target : table, direction)?.units ?? Infinity;
+}
+
+/** How many workers run at once. A resume may change the budgets, so this is not part of the layout. */
+export function concurrencyOf(
+  request: AnyRequest,
+  plan: Sized,
+  layout: Layout,
+  host: Pick<Host, 'inProcess'>,
+): number {
+  const most = Math.min(layout.concurrency, layout.segments);
+  if (request.concurrency) return most;
+  const least = Math.max(
+    writeUnits(plan.size.bytesPerItem),
+    host.inProcess ? MIN_UNITS_PER_WORKER.inProcess : MIN_UNITS_PER_WORKER.onLambda,
+  );
+  const budget = Math.min(budgetUnits(request, plan, 'read'), budgetUnits(request, plan, 'write'));
+  return Math.min(most, 2 ** Math.max(0, Math.floor(Math.log2(budget / least))));
+}

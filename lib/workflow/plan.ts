@@ -1,0 +1,183 @@
+import { createHash } from 'node:crypto';
+import { resolve } from 'node:path';
+import { describeTable, isEmulated, shortName } from '../dynamodb/describe-table';
+import { estimateSize } from '../dynamodb/estimate-size';
+import { WRITE_UNIT_BYTES } from '../dynamodb/item';
+import { briefly } from '../dynamodb/retry';
+import { absolute } from '../files/storage';
+import { JobError, hasCode } from '../job/errors';
+import type { Preview } from '../job/job';
+import {
+  type JobRecord,
+  type Plan,
+  RECORD_VERSION,
+  type Run,
+  type TableRole,
+  emptyTally,
+} from '../job/record';
+import { type AnyRequest, type JobRequest, type TableAddress, addressOf } from '../job/request';
+import { suggestion } from '../job/suggest';
+import { type TableInfo, standIn } from '../job/table';
+import { operationOf } from '../operations';
+import type { Context } from '../operations/operation';
+import { DEFAULT_SHARE } from '../operations/steps/budgets';
+import { isQuery } from '../operations/steps/table-source';
+import { contextOf, unbudgeted, withWarnings } from './context';
+import { budgetUnits, chooseLayout } from './layout';
+import type { Runtime } from './runtime';
+
+export function fingerprintOf(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32);
+}
+
+export function newJob(id: string, request: JobRequest, startedBy: string, run: Run): JobRecord {
+  return {
+    version: RECORD_VERSION,
+    revision: 1,
+    id,
+    status: 'running',
+    request,
+    fingerprint: fingerprintOf(request),
+    createdAt: new Date(run.startedAt).toISOString(),
+    startedBy,
+    run,
+    attempt: 1,
+    before: { milliseconds: 0, costUsd: 0 },
+    passNumber: 0,
+    carried: emptyTally(),
+    warnings: [],
+  };
+}
+
+/** The first step. It refuses all that can be refused, and changes nothing. */
+export async function plan(runtime: Runtime, draft: JobRecord): Promise<JobRecord & { plan: Plan }> {
+  const request = withAbsolutePaths(draft.request);
+  const operation = operationOf(request);
+  const modules = findModules(runtime, request);
+  const tables = await describeTables(runtime, request);
+  const size = { items: 0, bytesPerItem: WRITE_UNIT_BYTES, exact: false };
+  const planned: Plan = {
+    ...tables,
+    size,
+    layout: chooseLayout(request, { ...tables, size }, runtime.host),
+    modules,
+    memo: undefined,
+  };
+
+  const [carried, warnings] = [emptyTally(), new Set<string>()];
+  const job = { ...draft, request, plan: planned, carried };
+  const context = contextOf(runtime, job, unbudgeted(briefly(runtime.patience), carried, warnings));
+  if (operation.scans(request) && !isQuery(context)) {
+    planned.size = await estimateSize(context.channel('table', 'read'), planned.table);
+    planned.layout = chooseLayout(request, planned, runtime.host);
+  }
+  planned.memo = await operation.check(context as Context<AnyRequest, undefined>);
+  warnOfDefaultBudgets(context);
+  return {
+    ...withWarnings(job, warnings),
+    plan: planned,
+    before: { milliseconds: 0, costUsd: carried.costUsd },
+  };
+}
+
+/** Plans without starting, to show what is at stake. */
+export async function preview(runtime: Runtime, request: JobRequest): Promise<Preview> {
+  const job = await plan(runtime, newJob('preview', request, '', runtime.runner.newRun('preview')));
+  const context = contextOf(runtime, job, unbudgeted(briefly(runtime.patience), emptyTally(), new Set()));
+  const risk = context.request.dryRun ? undefined : operationOf(request).risk?.(request);
+  const describe = async (role: TableRole, needs: string[]): Promise<Preview['tables'][0]> => {
+    const table = job.plan[role]!;
+    const known = role === 'table' && job.plan.layout.expectedItems !== undefined;
+    const { items, bytesPerItem } = known
+      ? job.plan.size
+      : table.arn
+        ? await estimateSize(context.channel(role, 'read'), table)
+        : { items: 0, bytesPerItem: 0 };
+    const { endpoint, region = '' } = runtime.clients.placeOf(table.address, job.plan.connection);
+    const [, , , inRegion = region, account = ''] = table.arn.split(':');
+    const atRisk = needs.includes('write') && (risk === 'changes' || (risk === 'overwrites' && items > 0));
+    return {
+      name: table.name,
+      account,
+      region: inRegion,
+      endpoint,
+      atRisk,
+      items,
+      bytes: items * bytesPerItem,
+    };
+  };
+  const needs = Object.entries(operationOf(request).needs(request));
+  return { tables: await Promise.all(needs.map(([role, needed]) => describe(role as TableRole, needed))) };
+}
+
+function withAbsolutePaths(request: JobRequest): JobRequest {
+  const { file, keys }: AnyRequest = request;
+  return { ...request, ...(file && { file: absolute(file) }), ...(keys && { keys: absolute(keys) }) };
+}
+
+/** A module is one that was registered by name. In process it may also be a path. */
+function findModules({ transforms, host }: Runtime, { transform = [] }: AnyRequest): Record<string, string> {
+  const fileOf = (name: string): string => {
+    if (Object.hasOwn(transforms, name)) return resolve(transforms[name]!);
+    if (host.inProcess && /[./\\]/.test(name)) return resolve(name);
+    throw new JobError(
+      'InvalidRequest',
+      `There is no transform module "${name}".${suggestion(name, Object.keys(transforms)) || ' Register it under "transforms".'}`,
+    );
+  };
+  return Object.fromEntries(
+    transform.flatMap((step) => ('module' in step ? [[step.module, fileOf(step.module)]] : [])),
+  );
+}
+
+async function describeTables(
+  runtime: Runtime,
+  request: AnyRequest,
+): Promise<Pick<Plan, 'connection' | TableRole>> {
+  const { clients, guard, store, host } = runtime;
+  const operation = operationOf(request);
+  const located = await operation.locate?.(request, store);
+  const connection = { ...located?.connection, ...clients.connection };
+  const addresses = {
+    table: located?.address ?? addressOf(request.table!),
+    target: request.target ? addressOf(request.target) : undefined,
+  };
+
+  // The allow-list comes first, so that an answer never tells whether a table outside it exists.
+  for (const [role, needs] of Object.entries(operation.needs(request))) {
+    for (const need of needs) guard?.table(addresses[role as TableRole]!, need);
+  }
+  for (const location of [request.file, request.keys]) if (location) guard?.file(location);
+
+  const describe = async (address: TableAddress): Promise<TableInfo> => {
+    const table = await describeTable(
+      { client: clients.for(address, connection), address, patience: briefly(runtime.patience) },
+      host.inProcess,
+    );
+    return runtime.freeEmulators && isEmulated(table) ? { ...table, capacity: {} } : table;
+  };
+  const table = await describe(addresses.table);
+  const address = addresses.target;
+  const target =
+    address &&
+    (await describe(address).catch((error: unknown) => {
+      if (request.createTarget && hasCode(error, 'TableNotFound'))
+        return standIn(table, address, shortName(address.name));
+      throw error;
+    }));
+  return { connection, table, target };
+}
+
+function warnOfDefaultBudgets(job: Context): void {
+  for (const [direction, field] of [
+    ['read', 'maxReadUnits'],
+    ['write', 'maxWriteUnits'],
+  ] as const) {
+    const units = budgetUnits(job.request, job.plan, direction);
+    if (units < Infinity && !job.request[field]) {
+      job.warn(
+        `Taking ${units} ${direction} units a second, which is ${DEFAULT_SHARE * 100}% of the table's capacity. Set "${field}" to change that.`,
+      );
+    }
+  }
+}

@@ -1,0 +1,64 @@
+import { briefly } from '../dynamodb/retry';
+import { JobError } from '../job/errors';
+import { parseRequest } from '../job/parse-request';
+import { roundUsd } from '../job/prices';
+import { type JobRecord, type Run, emptyTally } from '../job/record';
+import type { AnyRequest, Limits } from '../job/request';
+import { updateJob } from '../store/job-store';
+import { contextOf, unbudgeted } from './context';
+import { refuseReplacedTables } from './finish';
+import type { Runtime } from './runtime';
+
+/** Makes a failed or cancelled job running again, under a new run. The caller launches it. */
+export function reopen(runtime: Runtime, id: string, limits: Limits, run: Run): Promise<JobRecord> {
+  return updateJob(runtime.store, id, async (job) => {
+    // Our own save, whose reply was lost.
+    if (job.run.id === run.id && job.run.startedAt === run.startedAt) return undefined;
+    const { status, plan, final, finishedAt } = job;
+    if (status === 'running' || status === 'succeeded') {
+      throw new JobError(
+        'WrongStatus',
+        `Job ${id} ${status === 'running' ? 'is still running' : 'has succeeded'}. Only a failed or cancelled job can be resumed.`,
+      );
+    }
+    if (!plan || !final || !finishedAt)
+      throw new JobError(
+        'WrongStatus',
+        `Job ${id} was refused before it began, so there is nothing to resume. Start a new job.`,
+      );
+
+    const request = parseRequest({ ...job.request, ...limits });
+    const { maxCostUsd = Infinity }: AnyRequest = request;
+    if (maxCostUsd <= final.costUsd) {
+      throw new JobError(
+        'CostCapReached',
+        `Job ${id} has cost $${roundUsd(final.costUsd)} already. Resume it with a "maxCostUsd" above that.`,
+      );
+    }
+    const reopened = {
+      ...job,
+      status: 'running' as const,
+      request,
+      plan: { ...plan, connection: { ...plan.connection, ...runtime.clients.connection } },
+      run,
+      attempt: job.attempt + 1,
+      before: {
+        milliseconds: job.before.milliseconds + Date.parse(finishedAt) - job.run.startedAt,
+        costUsd: final.costUsd,
+      },
+      ...{
+        stop: undefined,
+        error: undefined,
+        final: undefined,
+        finishedAt: undefined,
+        waitingSince: undefined,
+      },
+    };
+    // A job that drops its table tells the old one from the new one itself.
+    if (!job.unstoppable)
+      await refuseReplacedTables(
+        contextOf(runtime, reopened, unbudgeted(briefly(runtime.patience), emptyTally(), new Set())),
+      );
+    return reopened;
+  });
+}

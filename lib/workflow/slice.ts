@@ -1,0 +1,101 @@
+import { writeUnits } from '../dynamodb/item';
+import { Pacer } from '../dynamodb/pacer';
+import { MAX_PAGE_ITEMS } from '../dynamodb/scan';
+import type { JobRecord, Pass, Plan } from '../job/record';
+import { operationOf } from '../operations';
+import type { Slice } from '../operations/operation';
+import type { Checkpoint } from './checkpoint';
+import { contextOf } from './context';
+import { PARTITION, budgetUnits } from './layout';
+import type { Allowance } from './meter';
+import type { Runtime } from './runtime';
+
+/** A page should take about this long, which is how much work a crash repeats. */
+const PAGE_SECONDS = 1;
+
+export interface SliceSetting {
+  job: JobRecord & { plan: Plan; pass: Pass };
+  checkpoint: Checkpoint;
+  allowance: Allowance;
+  concurrency: number;
+  warnings: Set<string>;
+  signal: AbortSignal;
+  isOver(): boolean;
+  onWritePacer(pacer: Pacer): void;
+}
+
+/** The heart of the engine: takes a segment from its checkpoint until it is done, or its time is over. */
+export async function runSlice(runtime: Runtime, setting: SliceSetting): Promise<void> {
+  const { checkpoint, job } = setting;
+  const { clock } = runtime.patience;
+  const { slice, learn } = sliceOf(runtime, setting);
+  const work = await operationOf(job.request).open(slice);
+  try {
+    for await (const page of work.pages) {
+      setting.signal.throwIfAborted();
+      const startedAt = clock.now();
+      slice.counts.scanned += page.scanned;
+      await work.apply(page.entries);
+      learn(page.entries.length, clock.now() - startedAt);
+
+      const stopping = page.cursor === undefined || setting.isOver();
+      if ((await work.flush?.(stopping)) ?? true) checkpoint.advance(page.cursor);
+      if (stopping) break;
+    }
+  } catch (error) {
+    if (work.consumesSource) checkpoint.keepDeletes();
+    throw error;
+  }
+}
+
+function sliceOf(
+  runtime: Runtime,
+  setting: SliceSetting,
+): { slice: Slice; learn: (entries: number, milliseconds: number) => void } {
+  const { job, checkpoint, allowance, concurrency, warnings, signal } = setting;
+  const { record, counts, notes, turn } = checkpoint;
+  const { rates } = record;
+  const pacers = new Map<string, Pacer>();
+  // Together the workers start at what one partition takes, which is safe on any table.
+  const startingRate = (direction: 'read' | 'write'): number =>
+    Math.min(PARTITION[direction], budgetUnits(job.request, job.plan, direction)) / concurrency;
+  rates.entries ??= Math.max(
+    1,
+    (PAGE_SECONDS * startingRate('write')) / writeUnits(job.plan.size.bytesPerItem),
+  );
+
+  const context = contextOf(runtime, job, {
+    patience: { ...runtime.patience, signal },
+    warnings,
+    equip(role, table, direction) {
+      const name = `${role} ${direction}`;
+      const pacer = new Pacer(rates[name] ?? startingRate(direction), runtime.patience.clock, name in rates);
+      pacers.set(name, pacer);
+      if (direction === 'write') setting.onWritePacer(pacer);
+      return { pacer, meter: allowance.meter(record, table, direction) };
+    },
+  });
+
+  const learn = (entries: number, milliseconds: number): void => {
+    for (const [name, pacer] of pacers) if (!pacer.searching) rates[name] = pacer.rate;
+    if (entries === 0) return;
+    const managed = (1000 * PAGE_SECONDS * entries) / Math.max(1, milliseconds);
+    rates.entries = Math.max(1, Math.min(MAX_PAGE_ITEMS, managed, Math.max(rates.entries!, 2 * entries)));
+  };
+  const { pass, passNumber } = job;
+  return {
+    slice: {
+      ...context,
+      pass,
+      passNumber,
+      index: record.index,
+      turn,
+      cursor: record.cursor,
+      counts,
+      notes,
+      signal,
+      appetite: () => rates.entries!,
+    },
+    learn,
+  };
+}

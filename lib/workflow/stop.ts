@@ -1,0 +1,58 @@
+import type { JobRecord, SegmentRecord, Stop } from '../job/record';
+import { SILENCE_MS, isWorking, summarize, viewJob } from '../job/view';
+import { currentSegments, updateJob } from '../store/job-store';
+import type { Runtime } from './runtime';
+
+export interface RunRef {
+  jobId: string;
+  attempt: number;
+}
+
+/** Tells a run's workers to stop. The first reason given is the one that stands. */
+export async function requestStop(
+  runtime: Runtime,
+  { jobId, attempt }: RunRef,
+  stop: Omit<Stop, 'at'>,
+): Promise<JobRecord> {
+  const at = runtime.patience.clock.now();
+  return updateJob(runtime.store, jobId, (job) =>
+    job.status === 'running' && job.attempt === attempt && !job.stop
+      ? { ...job, stop: { ...stop, at } }
+      : undefined,
+  );
+}
+
+/** A stopping job keeps its status until its workers are quiet, so that `cancelled` means no more writes. */
+export function isQuiet({ stop }: JobRecord, segments: SegmentRecord[], now: number): boolean {
+  return !segments.some((segment) => isWorking(segment, now)) || now - (stop?.at ?? now) > SILENCE_MS;
+}
+
+/** The job as it is stored once it has ended: as its `stop` says, or with none, succeeded. */
+export function sealed(job: JobRecord, segments: SegmentRecord[], now: number): JobRecord {
+  let { status = 'succeeded' as const, error } = job.stop ?? {};
+  if (job.stop && job.unstoppable) {
+    const message = `${error?.message ?? 'The job was stopped.'} The table may be gone: resume this job to create it again.`;
+    [status, error] = ['failed', { code: error?.code ?? 'ExecutionEnded', message }];
+  }
+  return { ...job, status, error, final: summarize(job, segments), finishedAt: new Date(now).toISOString() };
+}
+
+/** Ends a running job whose process or execution is gone, and so will never finish it. */
+export async function reconcile(runtime: Runtime, job: JobRecord): Promise<JobRecord> {
+  const over = job.status === 'running' && (await runtime.runner.inspect(job));
+  if (!over) return job;
+  await requestStop(runtime, { jobId: job.id, attempt: job.attempt }, over);
+  const now = runtime.patience.clock.now();
+  let changed = false;
+  const result = await updateJob(runtime.store, job.id, async (current) => {
+    const segments = await currentSegments(runtime.store, current);
+    // Workers die with their process, but outlive their execution.
+    changed =
+      current.status === 'running' &&
+      current.attempt === job.attempt &&
+      (runtime.host.inProcess || isQuiet(current, segments, now));
+    return changed ? sealed(current, segments, now) : undefined;
+  });
+  if (changed) await runtime.announce?.(viewJob(result, [], now));
+  return result;
+}

@@ -1,0 +1,168 @@
+import { childController } from '../dynamodb/abort';
+import type { Neighbours } from '../dynamodb/pacer';
+import { JobError, failureOf, messageOf } from '../job/errors';
+import type { Capacity, Counts } from '../job/job';
+import type { JobRecord, Tally } from '../job/record';
+import { positionOf } from '../operations/steps/table-source';
+import { loadJob, updateJob } from '../store/job-store';
+import { Checkpoint, Superseded } from './checkpoint';
+import { withWarnings } from './context';
+import { concurrencyOf } from './layout';
+import { Allowance } from './meter';
+import type { Runtime } from './runtime';
+import { type SliceSetting, runSlice } from './slice';
+import { requestStop } from './stop';
+
+/** How often a job's Lambda workers, taken together, ask whether its execution is still running. */
+const INSPECTIONS_PER_BEAT = 2;
+
+export interface Task {
+  jobId: string;
+  attempt: number;
+  passNumber: number;
+  segment: number;
+}
+
+/** The counters are the segment's so far. They are for the console; the job's come from the store. */
+export type SliceReport = Task & Counts & Capacity & { done: boolean; itemsPerSecond: number };
+
+export interface WorkOptions {
+  /** Aborts with a `JobStopped`. */
+  signal?: AbortSignal;
+  /** The time after which no page is begun, and the time at which one under way is given up. */
+  deadline?: { soft: number; hard: number };
+  neighbours?: Neighbours;
+  /** Called with the segment's totals: at the start, after each save and at the end. */
+  onTotals?(totals: Tally): void;
+}
+
+/** The job is ending or has ended, so there is no point in trying this segment again. */
+export class JobStopped extends Error {
+  override readonly name = 'JobStopped';
+  override readonly message = 'The job was cancelled or has failed. Its record says why.';
+}
+
+class OutOfTime extends Error {}
+
+/** The second step. It throws `JobStopped`, or some other error after which a retry may well succeed. */
+export async function work(runtime: Runtime, task: Task, options: WorkOptions = {}): Promise<SliceReport> {
+  const { store, patience, host } = runtime;
+  const { jobId, attempt, passNumber, segment } = task;
+  const job = await loadJob(store, jobId);
+  if (!isWanted(job, task)) throw new JobStopped();
+
+  const checkpoint = await Checkpoint.claim(
+    store,
+    patience.clock,
+    { jobId, passNumber, index: segment },
+    job.run.startedAt,
+  );
+  const { record } = checkpoint;
+  const report = (done: boolean): SliceReport => ({
+    jobId,
+    attempt,
+    passNumber,
+    segment,
+    done,
+    ...record.counts,
+    ...record.capacity,
+    itemsPerSecond: Math.round(record.itemsPerSecond),
+  });
+  if (record.done) return report(true);
+
+  const controller = childController(options.signal);
+  const concurrency = concurrencyOf(job.request, job.plan, job.pass, host);
+  const position = positionOf(job.pass, segment);
+  const setting: SliceSetting = {
+    job,
+    checkpoint,
+    concurrency,
+    allowance: new Allowance(runtime, job, concurrency),
+    warnings: new Set(),
+    signal: controller.signal,
+    isOver: () => patience.clock.now() >= (options.deadline?.soft ?? Infinity),
+    onWritePacer: (pacer) => options.neighbours?.join(position, pacer),
+  };
+
+  options.onTotals?.(record);
+  const watching = watch(runtime, task, setting, options).catch((reason: unknown) =>
+    controller.abort(reason),
+  );
+  const error = await runSlice(runtime, setting).then(
+    () => undefined,
+    (thrown: unknown) => (controller.signal.aborted ? (controller.signal.reason as unknown) : thrown),
+  );
+  controller.abort();
+  options.neighbours?.leave(position);
+  await watching;
+
+  if (error instanceof Superseded) return report(false);
+  if (error instanceof JobError)
+    await requestStop(runtime, task, { status: 'failed', error: failureOf(error) });
+  const crashed =
+    error !== undefined &&
+    !(error instanceof JobError || error instanceof JobStopped || error instanceof OutOfTime);
+  try {
+    if (setting.warnings.size > 0)
+      await updateJob(store, jobId, (current) => withWarnings(current, setting.warnings));
+    await Promise.all([
+      checkpoint.release(crashed ? messageOf(error) : undefined),
+      setting.allowance.report(),
+    ]);
+  } catch (thrown) {
+    if (thrown instanceof Superseded) return report(false);
+    throw thrown;
+  }
+  options.onTotals?.(record);
+  if (crashed) throw error as Error;
+  if (error && !(error instanceof OutOfTime)) throw new JobStopped();
+  return report(record.done);
+}
+
+function isWanted(job: JobRecord, { attempt, passNumber }: Task): job is SliceSetting['job'] {
+  return (
+    job.status === 'running' &&
+    !job.stop &&
+    job.attempt === attempt &&
+    job.passNumber === passNumber &&
+    job.pass !== undefined
+  );
+}
+
+/** Runs beside the slice: saves its checkpoint, and rejects with the reason once it must stop. */
+async function watch(
+  runtime: Runtime,
+  task: Task,
+  { checkpoint, concurrency, signal }: SliceSetting,
+  options: WorkOptions,
+): Promise<never> {
+  const { clock, random } = runtime.patience;
+  const every = async (beat: () => Promise<void>): Promise<never> => {
+    for (;;) {
+      await clock.sleep(runtime.heartbeatMs, signal);
+      await beat();
+    }
+  };
+  const timeOut = async (at: number): Promise<never> => {
+    await clock.sleep(at - clock.now(), signal);
+    throw new OutOfTime();
+  };
+  // Each on its own, so that a slow save does not delay a cancel.
+  return Promise.race([
+    every(async () => {
+      await checkpoint.save();
+      options.onTotals?.(checkpoint.record);
+    }),
+    every(async () => {
+      const job = await loadJob(runtime.store, task.jobId);
+      if (!isWanted(job, task)) throw new JobStopped();
+      if (runtime.host.inProcess || random() * concurrency > INSPECTIONS_PER_BEAT) return;
+      // Stopping an execution leaves its Lambda functions running.
+      const over = await runtime.runner.inspect(job);
+      if (!over) return;
+      await requestStop(runtime, task, over);
+      throw new JobStopped();
+    }),
+    ...(options.deadline ? [timeOut(options.deadline.hard)] : []),
+  ]);
+}
