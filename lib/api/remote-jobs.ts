@@ -1,0 +1,180 @@
+import { randomUUID } from 'node:crypto';
+import http from 'node:http';
+import https from 'node:https';
+import { text } from 'node:stream/consumers';
+import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { SignatureV4 } from '@smithy/signature-v4';
+import { explain, isNamed } from '../dynamodb/faults';
+import { WORKING, briefly, retrying } from '../dynamodb/retry';
+import { ERROR_STATUS, type ErrorCode, JobError, messageOf, shorten } from '../job/errors';
+import type { Job, JobList, ListQuery, Preview, SegmentView } from '../job/job';
+import type { Connection } from '../job/record';
+import type { JobRequest, Limits } from '../job/request';
+import type { Jobs, StartOptions } from '../workflow/job-service';
+import type { Problem } from './problem';
+
+/** The description of the stack output that holds the API's URL, by which `--stack` finds it. */
+export const API_URL_OUTPUT = 'The URL of the dynabulk API';
+
+/** A little longer than API Gateway waits. */
+const TIMEOUT_MS = 31_000;
+const LOOPBACK = /^(127\.0\.0\.1|localhost)$/;
+
+export async function apiUrlOf(StackName: string, connection: Connection): Promise<string> {
+  const { CloudFormationClient, DescribeStacksCommand } = await import('@aws-sdk/client-cloudformation');
+  const client = new CloudFormationClient({ ...connection, maxAttempts: 1 });
+  try {
+    const { Stacks } = await retrying(
+      (options) => client.send(new DescribeStacksCommand({ StackName }), options),
+      { subject: `the stack "${StackName}"` },
+      briefly(WORKING),
+    );
+    const urls = (Stacks?.[0]?.Outputs ?? [])
+      .filter(({ Description }) => Description === API_URL_OUTPUT)
+      .map(({ OutputValue }) => OutputValue!);
+    if (urls.length === 1) return urls[0]!;
+    throw new JobError(
+      'InvalidRequest',
+      `The stack "${StackName}" has ${urls.length} dynabulk services. Name another stack, or a service's URL with --api.`,
+    );
+  } catch (error) {
+    throw isNamed(error, 'ValidationError')
+      ? new JobError('InvalidRequest', `${messageOf(error)}. Check --stack and the region.`)
+      : error;
+  } finally {
+    client.destroy();
+  }
+}
+
+/** A deployed service, reached with signed requests. */
+export class RemoteJobs implements Jobs {
+  private readonly url: URL;
+  /** Only for the SDK's way of finding credentials and the region. */
+  private readonly config: DynamoDBClient['config'];
+  /** Once the service has answered, an outage is waited out rather than blamed on the URL. */
+  private reached = false;
+
+  constructor(url: string, { region, profile }: Connection) {
+    if (!/^https?:\/\//.test(url) || !URL.canParse(url))
+      throw new JobError('InvalidRequest', `"${url}" is not an http or https URL.`);
+    this.url = new URL(url);
+    this.config = new DynamoDBClient({
+      region: /\.execute-api\.([a-z]+-[a-z0-9-]+)\./.exec(url)?.[1] ?? region,
+      profile,
+    }).config;
+  }
+
+  preview(request: JobRequest): Promise<Preview> {
+    return this.call('POST', '/preview', { body: request });
+  }
+
+  /** There is always a key, so that a retry cannot start a second job. */
+  start(request: JobRequest, { idempotencyKey = randomUUID() }: StartOptions): Promise<Job> {
+    return this.call('POST', '/jobs', { body: request, headers: { 'idempotency-key': idempotencyKey } });
+  }
+
+  get(id: string): Promise<Job> {
+    return this.call('GET', pathOf(id));
+  }
+
+  async segments(id: string): Promise<SegmentView[]> {
+    return (await this.call<{ segments: SegmentView[] }>('GET', `${pathOf(id)}/segments`)).segments;
+  }
+
+  list({ status, limit, next }: ListQuery): Promise<JobList> {
+    return this.call('GET', '/jobs', {
+      query: { limit: String(limit), ...(status && { status }), ...(next && { next }) },
+    });
+  }
+
+  cancel(id: string): Promise<Job> {
+    return this.call('POST', `${pathOf(id)}/cancel`);
+  }
+
+  resume(id: string, limits: Limits): Promise<Job> {
+    return this.call('POST', `${pathOf(id)}/resume`, { body: limits });
+  }
+
+  private call<Answer>(
+    method: string,
+    route: string,
+    parts: { body?: object; headers?: object; query?: Record<string, string> } = {},
+  ): Promise<Answer> {
+    const { protocol, hostname, host, port, pathname } = this.url;
+    const { query = {} } = parts;
+    const body = parts.body && JSON.stringify(parts.body);
+    const path = pathname.replace(/\/$/, '') + route;
+    const search = new URLSearchParams(query).toString();
+
+    const send = async ({ abortSignal }: { abortSignal: AbortSignal }): Promise<Answer> => {
+      const headers = await this.sign({
+        method,
+        protocol,
+        hostname,
+        path,
+        query,
+        body,
+        headers: { host, ...(body && { 'content-type': 'application/json' }), ...parts.headers },
+      });
+      // Names under .localhost mean this machine (RFC 6761), but not every resolver knows it.
+      const options = {
+        method,
+        hostname: hostname.endsWith('.localhost') ? '127.0.0.1' : hostname,
+        port,
+        path: search ? `${path}?${search}` : path,
+        headers,
+        signal: abortSignal,
+      };
+      const response = await new Promise<http.IncomingMessage>((resolve, reject) =>
+        (protocol === 'https:' ? https : http).request(options, resolve).on('error', reject).end(body),
+      );
+      const answer = interpret<Answer>(response, await text(response), this.url);
+      this.reached = true;
+      return answer;
+    };
+    const patience = { ...(this.reached ? WORKING : briefly(WORKING)), timeoutMs: TIMEOUT_MS };
+    return retrying(
+      send,
+      { subject: `the API at ${this.url.origin}`, client: { config: this.config } },
+      patience,
+    );
+  }
+
+  private async sign(request: Parameters<SignatureV4['presign']>[0]): Promise<Record<string, string>> {
+    const { credentials, region, sha256 } = this.config;
+    try {
+      return (await new SignatureV4({ service: 'execute-api', credentials, region, sha256 }).sign(request))
+        .headers;
+    } catch (error) {
+      // `dynabulk serve` asks for no signature.
+      if (LOOPBACK.test(request.hostname)) return request.headers;
+      throw explain(error, 'the API');
+    }
+  }
+}
+
+function pathOf(id: string): string {
+  return `/jobs/${encodeURIComponent(id)}`;
+}
+
+function interpret<Answer>(
+  { statusCode = 0, headers }: http.IncomingMessage,
+  body: string,
+  url: URL,
+): Answer {
+  const type = headers['content-type'] ?? '';
+  if (statusCode < 300 && type.startsWith('application/json')) return JSON.parse(body) as Answer;
+  if (type.startsWith('application/problem+json')) {
+    const { code, detail } = JSON.parse(body) as Problem;
+    throw new JobError(code in ERROR_STATUS ? (code as ErrorCode) : 'InternalError', detail);
+  }
+  const said = `${url.origin} answered ${statusCode} ${shorten(body.replace(/\s+/g, ' '), 200)}`;
+  if (statusCode === 429 || statusCode >= 500)
+    throw Object.assign(new Error(said), { $metadata: { httpStatusCode: statusCode } });
+  if (statusCode === 403)
+    throw new JobError(
+      'AccessDenied',
+      `${said}. The caller needs fresh credentials, with execute-api:Invoke on it.`,
+    );
+  throw new JobError('Unreachable', `${said}, which is not how dynabulk answers. Check the URL.`);
+}

@@ -1,0 +1,157 @@
+import { type Command, Option } from 'commander';
+import { parseListQuery } from '../api/routes';
+import { parseLimits, parseRequest } from '../job/parse-request';
+import { limitsSchema, requestSchemas } from '../job/request';
+import { follow } from '../workflow/follow';
+import { addFieldFlags, addPlaceFlags, fieldsIn, tableArgument } from './flags';
+import { JOB_LINE_HEADER, jobLine, jobText } from './format';
+import { progressDisplay } from './progress';
+import { readRequest } from './request-file';
+import { type RunOptions, exitStatusOf, print, refuseNoWait, report, runJobs, watch } from './run-jobs';
+import type { ServeOptions } from './serve';
+import { withSession } from './session';
+
+const DEFAULT_PORT = 8317;
+const STOP_POLL_MS = 250;
+
+type Options = RunOptions & Record<string, unknown>;
+
+/** Sets a command's action. It returns the exit status. */
+function onRun(command: Command, action: (args: string[], options: Options) => Promise<number>): void {
+  command.action(async () => {
+    process.exitCode = await action(command.args, command.optsWithGlobals());
+  });
+}
+
+function addRunFlags(command: Command): Command {
+  return command
+    .option('--idempotency-key <text>', 'the same key gives the same job')
+    .option('--no-wait', 'with --stack or --api: print the id, and leave the job running');
+}
+
+export function addOperationCommands(program: Command): void {
+  for (const [operation, schema] of Object.entries(requestSchemas)) {
+    const second = ['target', 'file'].find((name) => name in schema.shape);
+    const takesMany = operation === 'clear';
+    const command = program.command(operation).description(schema.description ?? '');
+    if ('job' in schema.shape) command.argument('<id>', 'the job to undo');
+    else command.argument(takesMany ? '<table...>' : '<table>', 'a name or an ARN');
+    if (second)
+      command.argument(
+        `<${second}>`,
+        second === 'file' ? 'a path or s3://bucket/key; a folder ends in /' : 'a name or an ARN',
+      );
+    addFieldFlags(command, schema);
+    if ('table' in schema.shape) addPlaceFlags(command, second === 'target' ? ['source', 'target'] : []);
+
+    onRun(addRunFlags(command), (args, options) => {
+      const positional = (first: string): object => {
+        if ('job' in schema.shape) return { job: first };
+        if (second === 'target')
+          return {
+            table: tableArgument(first, options, 'source'),
+            target: tableArgument(args[1]!, options, 'target'),
+          };
+        return { table: tableArgument(first, options), ...(second && { file: args[1] }) };
+      };
+      const requests = (takesMany ? args : args.slice(0, 1)).map((first) =>
+        parseRequest({ operation, ...positional(first), ...fieldsIn(options, schema) }),
+      );
+      return withSession(options, (session) => runJobs(session, requests, options));
+    });
+  }
+
+  const run = program
+    .command('run')
+    .description('Run a request given as JSON')
+    .argument('<file>', 'a file, or - for standard input');
+  onRun(addRunFlags(run), async ([file], options) => {
+    const request = await readRequest(file!);
+    return withSession(options, (session) => runJobs(session, [request], options));
+  });
+}
+
+export function addJobCommands(program: Command): void {
+  const list = program
+    .command('jobs')
+    .description('List jobs, newest first')
+    .option('--status <status>', 'running, succeeded, failed or cancelled')
+    .option('--limit <number>', 'how many to list')
+    .option('--next <token>', 'go on from an earlier list');
+  onRun(list, (_, options) =>
+    withSession(options, async ({ jobs }) => {
+      const page = await jobs.list(parseListQuery(new URLSearchParams(list.opts())));
+      const lines = [
+        JOB_LINE_HEADER,
+        ...page.jobs.map(jobLine),
+        ...(page.next ? [`More: --next ${page.next}`] : []),
+      ];
+      print(options, page, page.jobs.length > 0 ? lines.join('\n') : 'No jobs.');
+      return 0;
+    }),
+  );
+
+  const status = program
+    .command('status')
+    .description('Show a job')
+    .argument('<id>')
+    .option('--wait', 'follow it, and exit with its outcome');
+  onRun(status, ([id], options) =>
+    withSession(options, async ({ jobs }) => {
+      let job = await jobs.get(id!);
+      if (options.wait) job = await follow(jobs, job, { intervalMs: 1000, onProgress: progressDisplay() });
+      print(options, job, jobText(job));
+      return options.wait ? exitStatusOf(job) : 0;
+    }),
+  );
+
+  const cancel = program
+    .command('cancel')
+    .description('Cancel a running job, and wait until its writes have stopped')
+    .argument('<id>');
+  onRun(cancel, ([id], options) =>
+    withSession(options, async ({ jobs }) => {
+      report(await follow(jobs, await jobs.cancel(id!), { intervalMs: STOP_POLL_MS }), options);
+      return 0;
+    }),
+  );
+
+  const resume = program
+    .command('resume')
+    .description('Go on with a failed or cancelled job, from its checkpoints')
+    .argument('<id>');
+  addFieldFlags(resume, limitsSchema);
+  onRun(resume.option('--no-wait', 'with --stack or --api: leave the job running'), ([id], options) =>
+    withSession(options, async (session) => {
+      refuseNoWait(session, options);
+      const job = await watch(
+        session,
+        session.jobs.resume(id!, parseLimits(fieldsIn(options, limitsSchema))),
+        options,
+      );
+      report(job, options);
+      return exitStatusOf(job);
+    }),
+  );
+}
+
+/** These load the embedded DynamoDB, so they are imported only when they run. */
+export function addServerCommands(program: Command): void {
+  const serve = program
+    .command('serve')
+    .description('Serve the HTTP API and a page that shows the jobs, on 127.0.0.1')
+    .addOption(
+      new Option('--port <number>', 'the port; 0 picks a free one').argParser(Number).default(DEFAULT_PORT),
+    )
+    .option(
+      '--aws',
+      'work on your AWS account. Without this, --endpoint-url or --stack, it works on an embedded sample',
+    )
+    .option('--module <name=file...>', 'register transform modules');
+  onRun(serve, async (_, options) => (await import('./serve')).serve(options as Options & ServeOptions));
+
+  onRun(
+    program.command('demo').description('Copy and clear a sample table in an embedded DynamoDB'),
+    async () => (await import('./demo')).demo(),
+  );
+}

@@ -1,0 +1,60 @@
+import { once } from 'node:events';
+import { mkdtemp, rm } from 'node:fs/promises';
+import type { AddressInfo } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import dynalite from 'dynalite';
+import { createTable } from '../dynamodb/definition/create';
+import { isReady } from '../dynamodb/definition/shape';
+import { findTable } from '../dynamodb/describe-table';
+import { WORKING } from '../dynamodb/retry';
+import { batchWrite } from '../library/batches';
+import { LocalEngine } from '../workflow/local-engine';
+import { SAMPLE_TABLES, sampleItems, sampleTable } from './sample';
+
+export interface Embedded {
+  engine: LocalEngine;
+  client: DynamoDBClient;
+  endpoint: string;
+  items: number;
+}
+
+/** Runs `action` beside an in-memory DynamoDB with the sample tables. Its jobs vanish along with it. */
+export async function withEmbedded<Value>(
+  action: (embedded: Embedded) => Promise<Value>,
+  transforms?: Record<string, string>,
+): Promise<Value> {
+  const server = dynalite({ createTableMs: 0, deleteTableMs: 0 });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const connection = {
+    endpoint: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    region: 'us-east-1',
+  };
+  const client = new DynamoDBClient({
+    ...connection,
+    credentials: { accessKeyId: 'local', secretAccessKey: 'local' },
+  });
+  const home = await mkdtemp(join(tmpdir(), 'dynabulk-'));
+  const engine = new LocalEngine({ home, client, connection, transforms });
+  try {
+    for (const name of Object.values(SAMPLE_TABLES)) {
+      const handle = { client, address: { name }, patience: WORKING };
+      await createTable(handle, { shape: sampleTable(name), settings: {} });
+      while (!isReady((await findTable(handle)) ?? {})) await WORKING.clock.sleep(5);
+    }
+    let items = 0;
+    for await (const { put } of batchWrite(
+      client,
+      [...sampleItems()].map((put) => ({ table: SAMPLE_TABLES.full, put })),
+    ))
+      items += Number(Boolean(put));
+    return await action({ engine, client, endpoint: connection.endpoint, items });
+  } finally {
+    await engine.close();
+    client.destroy();
+    server.closeAllConnections();
+    await new Promise((resolve) => server.close(resolve));
+    await rm(home, { recursive: true, force: true });
+  }
+}

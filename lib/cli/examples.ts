@@ -1,0 +1,34 @@
+/** What `--help` shows under each command, after `dynabulk <command>`. */
+export const EXAMPLES: Record<string, string[]> = {
+  clear: [
+    'orders',
+    'users orders --yes --endpoint-url http://localhost:8000',
+    'orders --dry-run --sample 0.05',
+    'orders --method recreate',
+  ],
+  copy: [
+    'orders orders-v2 --create-target --verify',
+    `users app --transform '[{"set":{"pk":"USER#{id}","sk":"PROFILE"}}]'`,
+    'orders orders --target-endpoint-url http://localhost:8000 --create-target',
+  ],
+  delete: [`app --where "status = 'archived' AND total < 10" --undoable`, 'app --keys doomed.csv'],
+  update: [
+    `app --update "SET plan = 'free'" --where "attribute_not_exists(plan)"`,
+    'app --update "ADD version 1" --marker migratedBy',
+  ],
+  count: ['orders', `orders --index byStatus --where "status = 'open'"`, 'orders --sample 0.1'],
+  diff: ['orders orders-v2', `orders orders-v2 --where "tenant = 'acme'"`],
+  export: ['orders orders.json.gz', 'orders s3://backups/orders/', 'orders orders.csv --columns pk,sk,total'],
+  import: [
+    'orders orders.csv --types total=N --dry-run',
+    'orders s3://backups/orders/ --max-write-units 500',
+  ],
+  undo: ['3f9c2a71d0b84e55'],
+  run: ['request.json', '- --stack dynabulk --yes < request.json'],
+  jobs: ['', '--status failed --stack dynabulk'],
+  status: ['3f9c2a71d0b84e55', '3f9c2a71d0b84e55 --wait --stack dynabulk'],
+  cancel: ['3f9c2a71d0b84e55'],
+  resume: ['3f9c2a71d0b84e55', '3f9c2a71d0b84e55 --max-cost-usd 20'],
+  serve: ['', '--endpoint-url http://localhost:8000 --port 8080', '--stack dynabulk'],
+  demo: [''],
+};

@@ -1,0 +1,62 @@
+import { Command, CommanderError, Option } from 'commander';
+import { problemOf } from '../api/problem';
+import { JobError } from '../job/errors';
+import { packageVersion } from '../package-files';
+import { addJobCommands, addOperationCommands, addServerCommands } from './commands';
+import { EXAMPLES } from './examples';
+import { printable } from './format';
+import { EXIT, LostTrack } from './run-jobs';
+
+const EXIT_HELP =
+  '\nExit status: 0 succeeded, 1 failed, 2 refused before anything ran, 3 diff found differences, 130 cancelled.';
+
+export function buildProgram(): Command {
+  const program = new Command('dynabulk')
+    .description('Bulk operations for DynamoDB')
+    .version(packageVersion())
+    .option('--region <region>', 'the AWS region')
+    .option('--profile <name>', 'the AWS profile')
+    .option('--endpoint-url <url>', 'another endpoint, such as a local DynamoDB')
+    .option('--stack <name>', 'run on the service that this stack deployed')
+    .addOption(new Option('--api <url>', 'run on the service at this URL').conflicts('stack'))
+    .option('--json', 'print one JSON document')
+    .option('-y, --yes', 'do not ask before removing or changing items')
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ outputError: () => {} })
+    .addHelpText('after', EXIT_HELP)
+    .exitOverride();
+  addOperationCommands(program);
+  addJobCommands(program);
+  addServerCommands(program);
+  for (const command of program.commands) {
+    const lines = EXAMPLES[command.name()]!.map((example) =>
+      `  dynabulk ${command.name()} ${example}`.trimEnd(),
+    );
+    command.addHelpText('after', `\nExamples:\n${lines.join('\n')}`);
+  }
+  return program;
+}
+
+export async function main(args: string[]): Promise<void> {
+  // The SDK's notice about Node 20 is for developers, and would garble the progress bar.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  // A reader that leaves early, such as `head`, must not kill a running job.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+  try {
+    await buildProgram().parseAsync(args, { from: 'user' });
+  } catch (thrown) {
+    if (thrown instanceof CommanderError && /help|version/i.test(thrown.code)) {
+      process.exitCode = thrown.exitCode && EXIT.refused;
+      return;
+    }
+    const error =
+      thrown instanceof CommanderError
+        ? new JobError('InvalidRequest', thrown.message.replace(/^error: /, '').replace('\n', ' '))
+        : thrown;
+    const problem = problemOf(error);
+    if (args.includes('--json')) process.stdout.write(`${JSON.stringify(problem, null, 2)}\n`);
+    process.stderr.write(`dynabulk: ${printable(problem.detail)}\n`);
+    process.exitCode =
+      error instanceof LostTrack || problem.code === 'InternalError' ? EXIT.failed : EXIT.refused;
+  }
+}

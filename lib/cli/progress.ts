@@ -1,0 +1,60 @@
+import type { Job } from '../job/job';
+import { duration, number, printable } from './format';
+
+const BAR_WIDTH = 24;
+const LOG_INTERVAL_MS = 10_000;
+
+/** Shows a running job on standard error: a bar on a terminal, and a plain line now and then in a log. */
+export function progressDisplay(logIntervalMs = LOG_INTERVAL_MS): (job: Job) => void {
+  const { stderr, env } = process;
+  const live = stderr.isTTY && !env.CI && env.TERM !== 'dumb';
+  const wipe = live ? '\r\x1b[K' : '';
+  const warned = new Set<string>();
+  let loggedAt: number | undefined;
+
+  return (job) => {
+    if (loggedAt === undefined) {
+      stderr.write(`Job ${job.id}${job.consoleUrl ? `: ${job.consoleUrl}` : ''}\n`);
+      loggedAt = Date.now();
+    }
+    for (const warning of job.warnings ?? []) {
+      if (!warned.has(warning)) stderr.write(`${wipe}Note: ${printable(warning)}\n`);
+      warned.add(warning);
+    }
+    if (job.status !== 'running') stderr.write(wipe);
+    else if (live) {
+      const filled = Math.round(BAR_WIDTH * (job.progress ?? 0));
+      stderr.write(
+        wipe +
+          `${'█'.repeat(filled)}${'░'.repeat(BAR_WIDTH - filled)} ${progressText(job)}`.slice(
+            0,
+            (stderr.columns || 80) - 1,
+          ),
+      );
+    } else if (Date.now() - loggedAt >= logIntervalMs) {
+      stderr.write(`${progressText(job)}\n`);
+      loggedAt = Date.now();
+    }
+  };
+}
+
+function progressText({
+  phase,
+  progress,
+  counts,
+  itemsPerSecond,
+  etaSeconds,
+  capacity,
+  segments,
+}: Job): string {
+  return [
+    `${phase}${progress === undefined ? '' : ` ${Math.floor(100 * progress)}%`}`,
+    `${number(counts.scanned)} items`,
+    `${number(itemsPerSecond)}/s`,
+    etaSeconds !== undefined && `${duration(etaSeconds)} left`,
+    `${segments.done}/${segments.total} segments`,
+    capacity.throttled > 0 && `${number(capacity.throttled)} throttled`,
+  ]
+    .filter(Boolean)
+    .join(', ');
+}

@@ -1,0 +1,138 @@
+import { createInterface } from 'node:readline/promises';
+import { JobError, failureOf } from '../job/errors';
+import type { Job, Preview } from '../job/job';
+import type { JobRequest } from '../job/request';
+import { follow } from '../workflow/follow';
+import { localUser } from '../workflow/local-engine';
+import { jobText, previewText } from './format';
+import { progressDisplay } from './progress';
+import { type GlobalOptions, type Session, onInterrupt } from './session';
+
+export const EXIT = { succeeded: 0, running: 0, failed: 1, refused: 2, differs: 3, cancelled: 130 } as const;
+const POLL_MS = { local: 250, remote: 1000 };
+
+export interface RunOptions extends GlobalOptions {
+  wait?: boolean;
+  idempotencyKey?: string;
+}
+
+/** Something went wrong after a job had begun, so the exit status must not say "refused". */
+export class LostTrack extends JobError {}
+
+export function print(options: GlobalOptions, document: unknown, text: string): void {
+  process.stdout.write(`${options.json ? JSON.stringify(document, null, 2) : text}\n`);
+}
+
+export function exitStatusOf({ status, request, result }: Job): number {
+  const differs =
+    status === 'succeeded' &&
+    request.operation === 'diff' &&
+    ['missing', 'extra', 'changed'].some((kind) => result?.[kind]);
+  return differs ? EXIT.differs : EXIT[status];
+}
+
+/** Checks every request, asks once, and then runs them one after another until one does not succeed. */
+export async function runJobs(
+  session: Session,
+  requests: JobRequest[],
+  options: RunOptions,
+): Promise<number> {
+  refuseNoWait(session, options);
+  if (!options.yes || requests.length > 1) {
+    const previews = await Promise.all(requests.map((request) => session.jobs.preview(request)));
+    if (!options.yes) await confirm(requests, previews);
+  }
+
+  const jobs: Job[] = [];
+  for (const [index, request] of requests.entries()) {
+    const key = options.idempotencyKey;
+    const starting = session.jobs.start(request, {
+      startedBy: localUser(),
+      idempotencyKey: key && index > 0 ? `${key}/${index}` : key,
+    });
+    const job = await watch(session, starting, options).catch((error: unknown) => {
+      throw index > 0
+        ? lostTrack(error, `The tables before it were cleared, by ${jobs.map(({ id }) => id).join(', ')}.`)
+        : error;
+    });
+    jobs.push(job);
+    if (!options.json) report(job, options);
+    if (exitStatusOf(job) !== EXIT.succeeded) break;
+  }
+  if (options.json) print(options, requests.length > 1 ? { jobs } : jobs[0], '');
+  return exitStatusOf(jobs.at(-1)!);
+}
+
+export function refuseNoWait({ engine }: Session, { wait }: RunOptions): void {
+  if (engine && wait === false)
+    throw new JobError(
+      'InvalidRequest',
+      '--no-wait needs --stack or --api: a job in this process ends with it.',
+    );
+}
+
+/** Follows a job to its end. Ctrl-C cancels it, even while it is still starting. */
+export async function watch(
+  { jobs, engine }: Session,
+  starting: Promise<Job>,
+  { wait }: RunOptions,
+): Promise<Job> {
+  const interrupt = new AbortController();
+  const release = onInterrupt(() => {
+    process.stderr.write('\nCancelling. Press Ctrl-C again to leave at once.\n');
+    interrupt.abort();
+  });
+  try {
+    const job = await starting;
+    if (wait === false && !interrupt.signal.aborted) return job;
+    const intervalMs = engine ? POLL_MS.local : POLL_MS.remote;
+    return await follow(jobs, job, {
+      intervalMs,
+      ended: engine?.ended(job.id),
+      signal: interrupt.signal,
+      onProgress: progressDisplay(),
+    }).catch((error: unknown) => {
+      throw lostTrack(error, `Job ${job.id} may not have ended: see "dynabulk status ${job.id}".`);
+    });
+  } finally {
+    release();
+  }
+}
+
+export function report(job: Job, options: RunOptions): void {
+  print(options, job, options.wait === false ? job.id : jobText(job));
+  if (options.json || options.wait === false) return;
+  const hint = (text: string): boolean =>
+    process.stderr.write(
+      `${text} ${job.id}${options.stack ? ` --stack ${options.stack}` : options.api ? ` --api ${options.api}` : ''}\n`,
+    );
+  if (job.error) process.stderr.write(`The job failed: ${job.error.code}.\n`);
+  if (
+    job.status === 'cancelled' ||
+    (job.error && !/start (again|a new job)|Fix the file/i.test(job.error.message))
+  )
+    hint('To go on: dynabulk resume');
+  if ('undoable' in job.request && job.counts.deleted > 0) hint('To put the items back: dynabulk undo');
+}
+
+function lostTrack(error: unknown, addition: string): LostTrack {
+  const { code, message } = failureOf(error);
+  return new LostTrack(code, `${message} ${addition}`);
+}
+
+async function confirm(requests: JobRequest[], previews: Preview[]): Promise<void> {
+  if (!previews.some(({ tables }) => tables.some(({ atRisk }) => atRisk))) return;
+  for (const [index, request] of requests.entries())
+    process.stderr.write(`${previewText(request, previews[index]!)}\n`);
+  if (!process.stdin.isTTY)
+    throw new JobError(
+      'InvalidRequest',
+      'This removes or changes items, and there is no terminal to ask on. Pass --yes to go on.',
+    );
+
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));
+  const answer = await Promise.race([terminal.question('Go on? [y/N] ').catch(() => ''), closed]);
+  terminal.close();
+  if (!/^y(es)?$/i.test(answer.trim())) throw new JobError('Cancelled', 'Nothing was changed.');
+}

@@ -1,0 +1,49 @@
+import { startServer } from '../api/local-server';
+import { JobError } from '../job/errors';
+import type { Jobs } from '../workflow/job-service';
+import { localUser } from '../workflow/local-engine';
+import { number } from './format';
+import { print } from './run-jobs';
+import { SAMPLE_TABLES } from './sample';
+import { type GlobalOptions, onInterrupt, withSession } from './session';
+
+export interface ServeOptions extends GlobalOptions {
+  port: number;
+  aws?: boolean;
+  module?: string[];
+}
+
+export async function serve(options: ServeOptions): Promise<number> {
+  const transforms = Object.fromEntries(
+    (options.module ?? []).map((entry) => {
+      const [, name, file] = /^([\w-]+)=(.+)$/.exec(entry) ?? [];
+      if (!name || !file) throw new JobError('InvalidRequest', `--module takes name=file, not "${entry}".`);
+      return [name, file];
+    }),
+  );
+  const listen = async (jobs: Jobs, subject: string): Promise<number> => {
+    const server = await startServer(jobs, options.port, localUser());
+    const stopped = new Promise<void>((resolve) => onInterrupt(resolve));
+    print(
+      options,
+      { url: server.url },
+      `dynabulk is at ${server.url}, working on ${subject}. Ctrl-C stops it.`,
+    );
+    await stopped;
+    await server.close();
+    return 0;
+  };
+
+  const place =
+    options.stack ?? options.api ?? options.endpointUrl ?? (options.aws ? 'your AWS account' : undefined);
+  if (place !== undefined) return withSession(options, ({ jobs }) => listen(jobs, place), transforms);
+  const { withEmbedded } = await import('./embedded');
+  return withEmbedded(
+    ({ engine, endpoint, items }) =>
+      listen(
+        engine.jobs,
+        `an embedded DynamoDB (${endpoint}) with the tables "${SAMPLE_TABLES.full}" (${number(items)} items) and "${SAMPLE_TABLES.empty}" (empty)`,
+      ),
+    transforms,
+  );
+}

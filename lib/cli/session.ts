@@ -1,0 +1,64 @@
+import { JobError } from '../job/errors';
+import type { Connection } from '../job/record';
+import { defaultHome } from '../store/file-store';
+import type { Jobs } from '../workflow/job-service';
+import { LocalEngine } from '../workflow/local-engine';
+
+export interface GlobalOptions {
+  region?: string;
+  profile?: string;
+  endpointUrl?: string;
+  stack?: string;
+  api?: string;
+  json?: boolean;
+  yes?: boolean;
+}
+
+/** The jobs that a command works with: this process's own, or a deployed service's. */
+export interface Session {
+  jobs: Jobs;
+  /** Absent for a deployed service. */
+  engine?: LocalEngine;
+}
+
+export async function withSession<Value>(
+  options: GlobalOptions,
+  action: (session: Session) => Promise<Value>,
+  transforms?: Record<string, string>,
+): Promise<Value> {
+  const { region, profile, endpointUrl: endpoint, stack, api } = options;
+  for (const [flag, value] of Object.entries({ region, profile, 'endpoint-url': endpoint, stack, api })) {
+    // An unset shell variable must not send a job to the default account.
+    if (value?.trim() === '')
+      throw new JobError('InvalidRequest', `--${flag} is empty. Give it a value, or leave it out.`);
+  }
+  if (endpoint && !(/^https?:\/\//.test(endpoint) && URL.canParse(endpoint))) {
+    throw new JobError(
+      'InvalidRequest',
+      `--endpoint-url must be a URL such as http://localhost:8000, not "${endpoint}".`,
+    );
+  }
+  const connection: Connection = { region, profile, endpoint };
+  if (stack ?? api) {
+    const { RemoteJobs, apiUrlOf } = await import('../api/remote-jobs');
+    return action({ jobs: new RemoteJobs(api ?? (await apiUrlOf(stack!, connection)), connection) });
+  }
+  const engine = new LocalEngine({ home: defaultHome(), connection, transforms });
+  try {
+    return await action({ jobs: engine.jobs, engine });
+  } finally {
+    await engine.close();
+  }
+}
+
+/** Calls `stop` at the first Ctrl-C or SIGTERM, and leaves at the second. Returns what undoes this. */
+export function onInterrupt(stop: () => void): () => void {
+  let seen = false;
+  const listener = (): void => {
+    if (seen) process.exit(130);
+    seen = true;
+    stop();
+  };
+  process.on('SIGINT', listener).on('SIGTERM', listener);
+  return () => process.off('SIGINT', listener).off('SIGTERM', listener);
+}

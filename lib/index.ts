@@ -1,0 +1,16 @@
+export { type ErrorCode, JobError } from './job/errors';
+export { type Counts, type Job, JobEndedError, type Status } from './job/job';
+export type { JobRequest, RequestOf, TableRef, TransformStep } from './job/request';
+export type { Item } from './dynamodb/item';
+export type { TransformFunction } from './operations/steps/transform-module';
+export {
+  type BatchOptions,
+  type FoundItem,
+  type GetOptions,
+  type KeyToGet,
+  type TableWrite,
+  batchGet,
+  batchWrite,
+} from './library/batches';
+export { type ParallelScanOptions, parallelScan } from './library/parallel-scan';
+export { type RunJobOptions, clearTable, copyTable, runJob } from './library/run-job';

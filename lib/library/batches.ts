@@ -1,0 +1,120 @@
+import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { getBatches } from '../dynamodb/batch-get';
+import { type Write, writeBatches } from '../dynamodb/batch-write';
+import type { Channel } from '../dynamodb/channel';
+import type { Item } from '../dynamodb/item';
+import { JobError } from '../job/errors';
+import type { Direction } from '../job/prices';
+import type { KeyAttribute } from '../job/table';
+import { PARTITION } from '../workflow/layout';
+import { openTable } from './open-table';
+import { Bell, type Outbox, collect } from './outbox';
+
+const PAGE_ENTRIES = 400;
+/** Once this many entries wait for their tables, the input is read no further. */
+const MAX_QUEUED = 5000;
+
+export type TableWrite = { table: string } & Write;
+
+export interface KeyToGet {
+  table: string;
+  key: Item;
+}
+
+export interface FoundItem {
+  table: string;
+  item: Item;
+}
+
+export interface BatchOptions {
+  signal?: AbortSignal;
+}
+
+export interface GetOptions extends BatchOptions {
+  /** @default true */
+  consistentRead?: boolean;
+}
+
+type Input<Entry> = Iterable<Entry> | AsyncIterable<Entry>;
+
+/** Puts and deletes, and yields each write once DynamoDB has acknowledged it. Writes to one key keep their order. Nothing happens until you iterate. */
+export function batchWrite<W extends TableWrite>(
+  client: DynamoDBClient,
+  writes: Input<W>,
+  { signal }: BatchOptions = {},
+): AsyncGenerator<W, void> {
+  return collect<W>(signal, (outbox) =>
+    byTable(client, writes, 'write', outbox, (channel, keys, page) => {
+      if (page.some((write) => Boolean(write.put) === Boolean(write.delete)))
+        throw new JobError('InvalidRequest', 'Each write needs either "put" or "delete".');
+      return writeBatches(channel, keys, page, (write) => outbox.put(write));
+    }),
+  );
+}
+
+/** Yields the items that exist, in no particular order. */
+export function batchGet(
+  client: DynamoDBClient,
+  wanted: Input<KeyToGet>,
+  { signal, consistentRead = true }: GetOptions = {},
+): AsyncGenerator<FoundItem, void> {
+  return collect<FoundItem>(signal, (outbox) =>
+    byTable(client, wanted, 'read', outbox, async (channel, keys, page) => {
+      if (page.some(({ key }) => !key)) throw new JobError('InvalidRequest', 'Each entry needs a "key".');
+      const found = await getBatches(
+        channel,
+        keys,
+        page.map(({ key }) => key),
+        consistentRead,
+      );
+      for (const item of found.values()) outbox.put({ table: page[0]!.table, item });
+    }),
+  );
+}
+
+/** Gives each table its own queue and channel, so that one that is throttled does not slow the others. */
+async function byTable<Entry extends { table: string }>(
+  client: DynamoDBClient,
+  input: Input<Entry>,
+  direction: Direction,
+  outbox: Outbox<never>,
+  send: (channel: Channel, keys: KeyAttribute[], page: Entry[]) => Promise<void>,
+): Promise<void> {
+  const queues = new Map<string, Entry[]>();
+  const bell = new Bell(outbox.signal);
+  let queued = 0;
+  let ended = false;
+
+  const drain = async (name: string, queue: Entry[]): Promise<void> => {
+    const { table, channel: open } = await openTable(client, name, outbox.signal);
+    const channel = open(PARTITION[direction]);
+    for (;;) {
+      await bell.until(() => queue.length > 0 || ended);
+      await outbox.room();
+      if (queue.length === 0) return;
+      const page = queue.splice(0, PAGE_ENTRIES);
+      await send(channel, table.keys, page);
+      queued -= page.length;
+      bell.ring();
+    }
+  };
+
+  const read = async (): Promise<void> => {
+    for await (const entry of input) {
+      if (typeof entry.table !== 'string')
+        throw new JobError('InvalidRequest', 'Each entry needs a "table".');
+      if (!queues.has(entry.table)) {
+        queues.set(entry.table, []);
+        outbox.spawn(() => drain(entry.table, queues.get(entry.table)!));
+      }
+      queues.get(entry.table)!.push(entry);
+      queued++;
+      bell.ring();
+      await bell.until(() => queued < MAX_QUEUED);
+    }
+    ended = true;
+    bell.ring();
+  };
+  // An input that waits for more must not keep a failure from being reported.
+  await Promise.race([read(), bell.until(() => ended)]);
+}

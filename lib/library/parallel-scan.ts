@@ -1,0 +1,51 @@
+import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { estimateSize } from '../dynamodb/estimate-size';
+import type { Item } from '../dynamodb/item';
+import { MAX_PAGE_ITEMS, scanPages, spreadOrder } from '../dynamodb/scan';
+import { parseRequest } from '../job/parse-request';
+import type { RequestOf } from '../job/request';
+import { scanInput } from '../operations/steps/table-source';
+import { PARTITION, chooseLayout } from '../workflow/layout';
+import { openTable } from './open-table';
+import { collect } from './outbox';
+
+export interface ParallelScanOptions extends Pick<
+  RequestOf<'count'>,
+  'where' | 'index' | 'segments' | 'concurrency' | 'consistentRead'
+> {
+  signal?: AbortSignal;
+}
+
+/** Yields every matching item of a table, in no particular order. It reads only as fast as you iterate. */
+export function parallelScan(
+  client: DynamoDBClient,
+  name: string,
+  { signal, ...fields }: ParallelScanOptions = {},
+): AsyncGenerator<Item, void> {
+  return collect<Item>(signal, async (outbox) => {
+    const request = parseRequest({ operation: 'count', table: name, ...fields });
+    const { table, channel } = await openTable(client, name, outbox.signal);
+    const input = scanInput(request, table);
+    const size = await estimateSize(channel(PARTITION.read), table);
+    const { total, concurrency } = chooseLayout(request, { table, size }, { inProcess: true });
+    const parts = input.KeyConditionExpression
+      ? [{}]
+      : spreadOrder(total).map((Segment) => ({ Segment, TotalSegments: total }));
+
+    const queue = parts.values();
+    const worker = async (): Promise<void> => {
+      for (const part of queue) {
+        const pages = scanPages(
+          channel(PARTITION.read / concurrency),
+          { ...input, ...part },
+          { bytesPerItem: size.bytesPerItem, appetite: () => MAX_PAGE_ITEMS },
+        );
+        for await (const { items } of pages) {
+          for (const item of items) outbox.put(item);
+          await outbox.room();
+        }
+      }
+    };
+    for (let started = 0; started < Math.min(concurrency, parts.length); started++) outbox.spawn(worker);
+  });
+}

@@ -1,0 +1,63 @@
+import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { type Job, JobEndedError } from '../job/job';
+import { parseRequest } from '../job/parse-request';
+import type { JobRequest } from '../job/request';
+import { defaultHome } from '../store/file-store';
+import { follow } from '../workflow/follow';
+import { type EngineOptions, LocalEngine, localUser } from '../workflow/local-engine';
+
+const PROGRESS_MS = 500;
+
+export interface RunJobOptions {
+  /** Your own client, for every table whose address names no other place. It is not closed. */
+  client?: DynamoDBClient;
+  region?: string;
+  profile?: string;
+  endpoint?: string;
+  /** Where the job and its checkpoints are kept. The default is the CLI's folder, so that it can resume the job. */
+  home?: string;
+  /** Transform modules: name → file. */
+  transforms?: Record<string, string>;
+  /** Called about twice a second, and with the job as it ended. */
+  onProgress?: (job: Job) => void;
+  /** Cancels the job. */
+  signal?: AbortSignal;
+}
+
+/** Runs a job in this process. Rejects with a `JobError` if it is refused, and a `JobEndedError` if it fails or is cancelled. */
+export function runJob(request: JobRequest, options: RunJobOptions = {}): Promise<Job> {
+  const { client, region, profile, endpoint, home = defaultHome(), transforms } = options;
+  return run(request, { home, client, connection: { region, profile, endpoint }, transforms }, options);
+}
+
+/** Removes every item of a table, and leaves nothing else behind. */
+export function clearTable(client: DynamoDBClient, name: string): Promise<Job> {
+  return run({ operation: 'clear', table: name }, { client, overrides: { freeEmulators: true } });
+}
+
+/** Copies every item into an existing table, and leaves nothing else behind. */
+export function copyTable(client: DynamoDBClient, from: string, to: string): Promise<Job> {
+  return run({ operation: 'copy', table: from, target: to }, { client, overrides: { freeEmulators: true } });
+}
+
+async function run(
+  request: JobRequest,
+  engineOptions: EngineOptions,
+  { signal, onProgress }: RunJobOptions = {},
+): Promise<Job> {
+  signal?.throwIfAborted();
+  const engine = new LocalEngine(engineOptions);
+  try {
+    const started = await engine.jobs.start(parseRequest(request), { startedBy: localUser() });
+    const job = await follow(engine.jobs, started, {
+      intervalMs: PROGRESS_MS,
+      ended: engine.ended(started.id),
+      signal,
+      onProgress,
+    });
+    if (job.status !== 'succeeded') throw new JobEndedError(job);
+    return job;
+  } finally {
+    await engine.close();
+  }
+}
