@@ -1,0 +1,4 @@
+import { App } from 'aws-cdk-lib';
+import { serviceStack } from '../lib/cdk/stack';
+
+serviceStack(new App());

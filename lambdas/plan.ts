@@ -1,0 +1,10 @@
+import { type Execution, beginExecution } from '../lib/workflow/execution';
+import type { Directive } from '../lib/workflow/finish';
+import { lambdaRuntime } from './runtime';
+import { logger } from './telemetry';
+
+export async function plan(event: { input: unknown; execution: Execution }): Promise<Directive> {
+  const directive = await beginExecution(lambdaRuntime(), event.input, event.execution);
+  logger.info('Job planned', { jobId: directive.jobId, next: directive.next });
+  return directive;
+}

@@ -1,0 +1,58 @@
+import { join } from 'node:path';
+import { SFNClient } from '@aws-sdk/client-sfn';
+import { Clients } from '../lib/dynamodb/clients';
+import { shortName } from '../lib/dynamodb/describe-table';
+import { WORKING } from '../lib/dynamodb/retry';
+import { Files } from '../lib/files/files';
+import type { FunctionEnvironment } from '../lib/job/deployment';
+import { BUNDLED } from '../lib/operations/steps/transform-module';
+import { DynamoDbStore } from '../lib/store/dynamodb-store';
+import { JOBS_PREFIX, guardOf } from '../lib/workflow/allow-list';
+import { ExecutionRunner } from '../lib/workflow/execution-runner';
+import { HEARTBEAT_MS, type Runtime } from '../lib/workflow/runtime';
+import { announce } from './announce';
+
+export type LambdaRuntime = Runtime & { store: DynamoDbStore };
+
+let shared: LambdaRuntime | undefined;
+
+/** Built once for each instance of a function, so that its sockets stay open between invocations. */
+export function lambdaRuntime(): LambdaRuntime {
+  return (shared ??= build(process.env as FunctionEnvironment & NodeJS.ProcessEnv));
+}
+
+function build(env: FunctionEnvironment & NodeJS.ProcessEnv): LambdaRuntime {
+  const list = (joined = ''): string[] => joined.split(' ').filter(Boolean);
+  const jobTable = shortName(env.JOB_TABLE_ARN);
+  const clients = new Clients();
+  return {
+    // A client of its own, so that a checkpoint never waits for a socket behind the job's writes.
+    store: new DynamoDbStore(
+      new Clients().for({ name: jobTable }),
+      jobTable,
+      Number(env.RETENTION_DAYS),
+      WORKING,
+    ),
+    clients,
+    files: new Files(clients.configFor('S3')),
+    host: { inProcess: false, folderOf: (id) => `s3://${env.BUCKET}/${JOBS_PREFIX}${id}/` },
+    // Only functions outside the state machine are told its ARN, and only they start executions.
+    runner: new ExecutionRunner(new SFNClient({ maxAttempts: 1 }), env.STATE_MACHINE_ARN ?? '', WORKING),
+    patience: WORKING,
+    heartbeatMs: HEARTBEAT_MS,
+    transforms: Object.fromEntries(
+      list(env.TRANSFORMS).map((name) => [name, join(env.LAMBDA_TASK_ROOT ?? __dirname, name + BUNDLED)]),
+    ),
+    guard: guardOf({
+      tables: list(env.TABLES),
+      readOnlyTables: list(env.READ_ONLY_TABLES),
+      buckets: list(env.BUCKETS),
+      roles: list(env.ROLES),
+      createTables: env.CREATE_TABLES === 'true',
+      recreateTables: env.RECREATE_TABLES === 'true',
+      jobTableArn: env.JOB_TABLE_ARN,
+      ownBucket: env.BUCKET,
+    }),
+    announce,
+  };
+}

@@ -1,0 +1,43 @@
+import { CustomResource, Stack, Token } from 'aws-cdk-lib';
+import { Construct } from 'constructs';
+import { parseRequest } from '../job/parse-request';
+import type { JobRequest } from '../job/request';
+import { refuseLocalFields } from '../workflow/allow-list';
+import type { BulkOperations } from './bulk-operations';
+
+export interface BulkJobProps {
+  /** The service that runs the job. */
+  readonly service: BulkOperations;
+
+  /** The same JSON as the body of `POST /jobs`. It may hold tokens, such as `table.tableName`. */
+  readonly request: JobRequest;
+
+  /**
+   * Change this to run the same request once more.
+   * @default - none
+   */
+  readonly version?: string;
+}
+
+/**
+ * Runs a job during a deployment, and fails the deployment unless the job succeeds. Each distinct
+ * request runs once: not again on a redeploy, on a rollback, or when the stack is deleted.
+ */
+export class BulkJob extends Construct {
+  readonly jobId: string;
+
+  constructor(scope: Construct, id: string, { service, request, version }: BulkJobProps) {
+    super(scope, id);
+    // A request with tokens can only be checked at deployment, when they have their values.
+    if (!Token.isUnresolved(JSON.stringify(request))) refuseLocalFields(parseRequest(request));
+
+    const resource = new CustomResource(this, 'Default', {
+      resourceType: 'Custom::DynabulkJob',
+      serviceToken: service._deploymentProvider().serviceToken,
+      properties: { Request: Stack.of(this).toJsonString(request), Version: version },
+    });
+    // The job needs every policy of the service, not only the provider.
+    resource.node.addDependency(service);
+    this.jobId = resource.getAttString('JobId');
+  }
+}

@@ -1,0 +1,71 @@
+import type { Duration, RemovalPolicy } from 'aws-cdk-lib';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
+import type { IRole } from 'aws-cdk-lib/aws-iam';
+import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+
+export interface BulkOperationsProps {
+  /**
+   * The tables that jobs may read and change: constructs, ARNs, or names in the stack's own account
+   * and region. `*` in a name matches anything.
+   * @default - none, so that every job is refused
+   */
+  readonly tables?: (ITable | string)[];
+
+  /**
+   * The tables that jobs may only read. This wins over `tables`.
+   * @default - none
+   */
+  readonly readOnlyTables?: (ITable | string)[];
+
+  /**
+   * Where jobs may read and write files: constructs, bucket names, or `bucket/prefix`.
+   * @default - only the service's own bucket
+   */
+  readonly buckets?: (IBucket | string)[];
+
+  /**
+   * The roles that a request may name as a table's `roleArn`. A role's own policy decides which tables it reaches.
+   * @default - none
+   */
+  readonly roles?: (IRole | string)[];
+
+  /**
+   * Transform modules, bundled at synthesis: name → TypeScript or JavaScript file.
+   * @default - none
+   */
+  readonly transforms?: Record<string, string>;
+
+  /**
+   * Lets `createTarget` create the tables in `tables`.
+   * @default false
+   */
+  readonly createTables?: boolean;
+
+  /**
+   * Lets `clear` with the method `recreate` drop and create the tables in `tables`.
+   * @default false
+   */
+  readonly recreateTables?: boolean;
+
+  /**
+   * How long ended jobs, undo journals and the other files in the service's bucket are kept.
+   * @default Duration.days(30)
+   */
+  readonly retention?: Duration;
+
+  /** @default RetentionDays.ONE_MONTH */
+  readonly logRetention?: RetentionDays;
+
+  /**
+   * The memory of a worker in MB, which also sets its share of a processor.
+   * @default 512
+   */
+  readonly workerMemorySize?: number;
+
+  /**
+   * What becomes of the job table, the bucket and the logs when the stack is deleted.
+   * @default RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE, since undo journals may be the only copy of some items
+   */
+  readonly removalPolicy?: RemovalPolicy;
+}
