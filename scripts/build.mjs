@@ -29,6 +29,7 @@ if (!(fresh && process.argv.includes('--if-stale'))) {
     mainFields: ['module', 'main'],
     minifyWhitespace: true,
     minifySyntax: true,
+    supported: { 'dynamic-import': false },
     logLevel: 'warning',
   };
   // One file starts much sooner than the SDK's many.

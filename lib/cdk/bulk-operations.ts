@@ -130,7 +130,7 @@ export class BulkOperations extends Construct {
     new CfnOutput(this, 'StateMachineArn', { value: this.stateMachine.stateMachineArn });
     new CfnOutput(this, 'BucketName', { value: this.bucket.bucketName });
     acknowledge(this.bucket, 'AwsSolutions-S1');
-    acknowledge(this, 'AwsSolutions-SF2');
+    acknowledge(this, 'AwsSolutions-SF2', 'AwsSolutions-IAM5', 'AwsSolutions-L1');
   }
 
   /** Lets someone start, watch, cancel and resume jobs: through the API, the CLI's `--stack`, or the state machine. */
@@ -207,7 +207,8 @@ export class BulkOperations extends Construct {
 
   /** The provider behind `BulkJob`, made on first use. @internal */
   _deploymentProvider(): Provider {
-    return (this.provider ??= new Provider(this, 'DeploymentJobs', {
+    if (this.provider) return this.provider;
+    this.provider = new Provider(this, 'DeploymentJobs', {
       onEventHandler: this.addStarter('StartBulkJobFunction', 'startBulkJob', TIMEOUT_SECONDS.short),
       isCompleteHandler: this.addFunction('CheckBulkJobFunction', 'checkBulkJob', TIMEOUT_SECONDS.short, [
         'announce',
@@ -215,7 +216,9 @@ export class BulkOperations extends Construct {
       // CloudFormation waits an hour. Giving up just before lets the deployment fail with a reason.
       totalTimeout: Duration.minutes(58),
       logGroup: new LogGroup(this, 'DeploymentJobLogs', this.logs),
-    }));
+    });
+    acknowledge(this.provider, 'AwsSolutions-IAM4', 'AwsSolutions-SF1');
+    return this.provider;
   }
 
   private addFunction(

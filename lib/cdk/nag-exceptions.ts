@@ -7,9 +7,16 @@ const EXCEPTIONS = {
     'Server access logs would need a second bucket. Only the functions use this one; CloudTrail data events can audit it.',
   'AwsSolutions-SF2':
     'A job makes millions of calls, and tracing them costs money. The Map Run page and the job record show its progress.',
-  'AwsSolutions-L1': 'The runtime is the one that the bundle is built and tested for.',
+  'AwsSolutions-L1':
+    "Node 24 is the newest runtime with a settled support date, and the CDK's own choice for its providers.",
+  'AwsSolutions-IAM5':
+    "Wildcards stand for the allow-lists' own patterns, the indexes of a table, the objects of a bucket, the versions of a function and the executions of the state machine. Log delivery and DescribeScalableTargets take no resources.",
+  'AwsSolutions-IAM4':
+    "The CDK's provider framework gives its own functions the managed policy for writing logs.",
+  'AwsSolutions-SF1':
+    "The provider framework's state machine only polls. The job's own state machine logs every event.",
 };
 
-export function acknowledge(scope: IConstruct, id: keyof typeof EXCEPTIONS): void {
-  Validations.of(scope).acknowledge({ id, reason: EXCEPTIONS[id] });
+export function acknowledge(scope: IConstruct, ...ids: (keyof typeof EXCEPTIONS)[]): void {
+  for (const id of ids) Validations.of(scope).acknowledge({ id, reason: EXCEPTIONS[id] });
 }

@@ -34,6 +34,13 @@ export class Budget {
     if (wait > 0) await this.clock.sleep(wait, signal);
   }
 
+  /** Gives back what was booked and not used, or books what was used beyond it. */
+  async close(): Promise<void> {
+    const { credit } = this;
+    this.credit = 0;
+    if (credit !== 0) await this.reserve((-1000 * credit) / this.unitsPerSecond);
+  }
+
   /** Corrects an estimate, once DynamoDB has said what a request consumed. */
   adjust(units: number): void {
     this.credit -= units;

@@ -49,38 +49,61 @@ const BAD_CREDENTIALS = new Set([
 ]);
 
 interface Fault {
-  name?: string;
-  code?: string;
-  $metadata?: { httpStatusCode?: number };
+  name: string;
+  code: string;
+  status: number;
+}
+
+function faultOf(error: unknown): Fault {
+  const {
+    name = '',
+    code = '',
+    $metadata,
+  } = (error ?? {}) as Partial<Fault> & { $metadata?: { httpStatusCode?: number } };
+  const status = $metadata?.httpStatusCode ?? 0;
+  // Under Jest, Node's own errors belong to another realm, and the SDK keeps only their text.
+  const [, wrapped, text = ''] = /^AWS SDK error wrapper for (\w+): (.*)/.exec(messageOf(error)) ?? [];
+  return wrapped
+    ? {
+        name: wrapped,
+        code: /\bE[A-Z_]{4,}\b/.exec(text)?.[0] ?? (text === 'aborted' ? 'ECONNRESET' : ''),
+        status,
+      }
+    : { name, code, status };
 }
 
 /** By name, since a caller's client may come from another copy of the SDK, with other classes. */
 export function isNamed(error: unknown, ...names: string[]): boolean {
-  return names.includes((error as Fault | undefined)?.name ?? '');
+  return names.includes(faultOf(error).name);
 }
 
-export function isNetworkFault(error: unknown): boolean {
-  return NETWORK.has((error as Fault | undefined)?.code ?? '');
+export function statusOf(error: unknown): number {
+  return faultOf(error).status;
+}
+
+/** No connection could be made at all, which may well mean a wrong endpoint. */
+export function isOutage(error: unknown): boolean {
+  const { code } = faultOf(error);
+  return NETWORK.has(code) && code !== 'ECONNRESET' && code !== 'EPIPE';
 }
 
 export function faultKind(error: unknown): FaultKind {
-  const { name = '', $metadata } = (error ?? {}) as Fault;
-  const status = $metadata?.httpStatusCode ?? 0;
+  const { name, code, status } = faultOf(error);
   if (THROTTLES.has(name) || status === 429) return 'throttle';
   if (EXPIRED.has(name)) return 'expired';
   // After a laptop sleeps, or a request waits long for a socket, the next signature will be fresh.
   if (name === 'InvalidSignatureException' && messageOf(error).includes('Signature expired'))
     return 'passing';
-  return PASSING.has(name) || isNetworkFault(error) || status >= 500 ? 'passing' : 'lasting';
+  return PASSING.has(name) || NETWORK.has(code) || status >= 500 ? 'passing' : 'lasting';
 }
 
 /** Turns an AWS error that the user can act on into a `JobError`. Any other comes back as it is. */
 export function explain(error: unknown, subject: string): unknown {
   if (error instanceof JobError) return error;
   const said = messageOf(error).split('\n')[0]!.replace(/\.$/, '');
-  const { name = '' } = (error ?? {}) as Fault;
-  const as = (code: JobError['code'], message: string): JobError =>
-    new JobError(code, message, { cause: error });
+  const { name, code } = faultOf(error);
+  const as = (kind: JobError['code'], message: string): JobError =>
+    new JobError(kind, message, { cause: error });
 
   if (name.startsWith('KMS') || (/AccessDenied|Validation/.test(name) && /\bKMS\b|\bkms:/.test(said))) {
     return as(
@@ -106,9 +129,9 @@ export function explain(error: unknown, subject: string): unknown {
       `AWS credentials are missing, wrong or expired: ${said}. Sign in again, pass --profile, or set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.`,
     );
   }
-  if (said === 'Region is missing')
-    return as('InvalidRequest', 'No AWS region is set. Pass --region, or set AWS_REGION.');
-  if (isNetworkFault(error) || name === 'TimeoutError' || name === 'SyntaxError') {
+  if (/^Region (is missing|not accepted)/.test(said))
+    return as('InvalidRequest', 'No valid AWS region is set. Pass --region, or set AWS_REGION.');
+  if (NETWORK.has(code) || name === 'TimeoutError' || name === 'SyntaxError') {
     return as(
       'Unreachable',
       `Cannot reach ${subject}: ${said}. Check the endpoint, the region and the network.`,

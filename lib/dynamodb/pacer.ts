@@ -2,15 +2,17 @@ import type { Clock } from './clock';
 
 /** A request carries this much time's worth of units, and an idle pacer saves up no more than that. */
 const QUANTUM_SECONDS = 0.09;
-/** Until the first throttle, the rate doubles this often. */
+/** In its search for the limit, the rate doubles this often. */
 const DOUBLING_SECONDS = 0.3;
-/** After it, the rate grows by this share a second, and ever faster while nothing is throttled. */
+/** After a first throttle, its own or a neighbour's, the limit is near, and it doubles only this often. */
+const WARY_DOUBLING_SECONDS = 1.5;
+/** The next throttle ends the search. Then the rate grows by this share a second, and ever faster while nothing is throttled. */
 const GROWTH = 0.02;
-const GROWTH_ACCELERATION = 0.02;
+const GROWTH_ACCELERATION = 0.04;
 /** A slower pacer probes more slowly too, or throttles would be a large share of its few writes. */
 const FULL_SPEED_ITEMS_PER_SECOND = 40;
-/** What a throttle leaves of the rate: at most `MILD`, and at least `HARSH` when much was refused. */
-const [MILD, HARSH] = [0.8, 0.4];
+/** What a throttle leaves of the rate: at most `MILD`, or `FIRM` at the end of a search, and at least `HARSH`. */
+const [MILD, FIRM, HARSH] = [0.8, 0.65, 0.33];
 const MIN_RATE = 0.5;
 /** Waits are cut into steps, so that a change of rate takes effect during a long one. */
 const MAX_NAP_MS = 200;
@@ -26,8 +28,9 @@ export class Pacer {
   private heldBackAt = -Infinity;
   private cutAt = -Infinity;
   private calmSeconds = 0;
-  /** True until the first throttle. */
+  private wary = false;
   searching: boolean;
+  onFirstThrottle?: () => void;
 
   /** A rate that is `known` was found by an earlier pacer, and needs no quick search. */
   constructor(
@@ -75,12 +78,26 @@ export class Pacer {
     this.rate += rate;
   }
 
+  /** A search overshoots by as much as the table lets a burst through. This ends one before its own throttles must. */
+  beWary(): void {
+    if (!this.searching || this.wary) return;
+    this.refill();
+    this.rate = Math.max(MIN_RATE, this.rate * HARSH);
+    this.wary = true;
+    this.cutAt = this.clock.now();
+  }
+
   private slowDown(accepted: number, throttled: number): void {
+    if (this.searching && !this.wary) {
+      this.beWary();
+      this.onFirstThrottle?.();
+      return;
+    }
     // One refusal out of two writes is weaker evidence than ten out of twenty.
     const share = 1 - throttled / (accepted + throttled + 4);
     this.rate = Math.max(
       MIN_RATE,
-      this.rate * (this.searching ? HARSH : Math.max(HARSH, Math.min(MILD, share))),
+      this.rate * Math.max(HARSH, Math.min(this.searching ? FIRM : MILD, share)),
     );
     this.searching = false;
     this.calmSeconds = 0;
@@ -90,7 +107,7 @@ export class Pacer {
   private speedUp(units: number, items: number): void {
     const seconds = units / this.rate;
     if (this.searching) {
-      this.rate *= 2 ** Math.min(1, seconds / DOUBLING_SECONDS);
+      this.rate *= 2 ** Math.min(1, seconds / (this.wary ? WARY_DOUBLING_SECONDS : DOUBLING_SECONDS));
       return;
     }
     // A page is one entry to its channel, but holds many items.
@@ -122,6 +139,7 @@ export class Neighbours {
 
   join(segment: number, pacer: Pacer): void {
     this.pacers.set(segment, pacer);
+    pacer.onFirstThrottle = () => this.pacers.forEach((other) => other.beWary());
   }
 
   leave(segment: number): void {

@@ -1,7 +1,7 @@
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { JobError, messageOf } from '../job/errors';
 import { type Clock, systemClock } from './clock';
-import { explain, faultKind, isNetworkFault } from './faults';
+import { explain, faultKind, isOutage } from './faults';
 
 export interface Patience {
   clock: Clock;
@@ -96,9 +96,7 @@ export async function backOff(
   patience.signal?.throwIfAborted();
   const kind = faultKind(error);
   const elapsed = patience.clock.now() - since;
-  const outage =
-    kind === 'expired' ||
-    (isNetworkFault(error) && !/ECONNRESET|EPIPE/.test((error as { code: string }).code));
+  const outage = kind === 'expired' || isOutage(error);
   if (kind === 'lasting' || (outage && elapsed >= patience.outageMs)) throw explain(error, callee.subject);
   if (elapsed >= patience.stallMs) {
     throw new JobError(

@@ -10,7 +10,7 @@ import {
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import { JobError } from '../job/errors';
-import { explain, faultKind, isNamed } from '../dynamodb/faults';
+import { explain, faultKind, isNamed, statusOf } from '../dynamodb/faults';
 import { type Bytes, type Storage, type StoredFile, missingFile, splitS3 } from './storage';
 
 const MAX_ATTEMPTS = 8;
@@ -122,7 +122,7 @@ function explainS3(error: unknown, location: string): unknown {
     return new JobError('FileChanged', `${location} changed while it was being read. Start a new job.`);
   const explained = explain(error, location);
   // The reply to a HEAD request has a status and nothing else.
-  const denied = (error as { $metadata?: { httpStatusCode?: number } }).$metadata?.httpStatusCode === 403;
+  const denied = statusOf(error) === 403;
   return explained === error && denied
     ? new JobError('AccessDenied', `Access to ${location} was denied. Grant it, and try again.`)
     : explained;

@@ -102,8 +102,8 @@ function parseWith<Schema extends z.ZodObject>(
   input: unknown,
   subject: string,
 ): z.infer<Schema> {
-  const parsed = schema.safeParse(input, { reportInput: true });
-  if (parsed.success) return JSON.parse(JSON.stringify(parsed.data)) as z.infer<Schema>;
+  const parsed = schema.safeParse(JSON.parse(JSON.stringify(input)), { reportInput: true });
+  if (parsed.success) return parsed.data;
 
   const known = Object.keys(schema.shape);
   const problems = parsed.error.issues.flatMap((issue) => {

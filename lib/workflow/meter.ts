@@ -30,6 +30,7 @@ export function countingMeter(tally: Tally, table: TableInfo, direction: Directi
 /** Holds one worker to the budgets and the cost cap that it shares with the job's other workers. */
 export class Allowance {
   private unreportedUsd = 0;
+  private readonly budgets: Budget[] = [];
 
   constructor(
     private readonly runtime: Runtime,
@@ -44,6 +45,7 @@ export class Allowance {
     const reserve = (milliseconds: number): Promise<number> =>
       store.ledger.reserve(this.ledgerName(rule!.name), milliseconds, patience.clock.now() - CATCH_UP_MS);
     const budget = rule && new Budget(rule.units, reserve, patience.clock, host.inProcess ? 0 : LEASE_MS);
+    if (budget) this.budgets.push(budget);
     return {
       admit: async (estimate, signal) => {
         await budget?.take(estimate, signal);
@@ -58,8 +60,12 @@ export class Allowance {
     };
   }
 
+  async close(): Promise<void> {
+    await Promise.all([this.report(), ...this.budgets.map((budget) => budget.close())]);
+  }
+
   /** Adds what this worker has spent to the job's sum, and returns that. */
-  async report(): Promise<number> {
+  private async report(): Promise<number> {
     if (!this.job.request.maxCostUsd) return 0;
     const usd = this.unreportedUsd;
     this.unreportedUsd = 0;

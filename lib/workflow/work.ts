@@ -107,7 +107,7 @@ export async function work(runtime: Runtime, task: Task, options: WorkOptions = 
       await updateJob(store, jobId, (current) => withWarnings(current, setting.warnings));
     await Promise.all([
       checkpoint.release(crashed ? messageOf(error) : undefined),
-      setting.allowance.report(),
+      setting.allowance.close(),
     ]);
   } catch (thrown) {
     if (thrown instanceof Superseded) return report(false);

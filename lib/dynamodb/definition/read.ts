@@ -2,7 +2,7 @@ import { GetResourcePolicyCommand, ListTagsOfResourceCommand, type Tag } from '@
 import { hasCode, messageOf } from '../../job/errors';
 import type { ServiceConfig } from '../clients';
 import { type TableHandle, callTable } from '../describe-table';
-import { isNamed } from '../faults';
+import { isNamed, statusOf } from '../faults';
 import { SETTING_NAMES, type Settings, settingOf } from './settings';
 import { type Shape, describeFully, shapeOf } from './shape';
 
@@ -105,10 +105,14 @@ async function isAutoScaled(
   const client = new ApplicationAutoScalingClient({ ...config, maxAttempts: 1 });
   const ResourceIds = [`table/${name}`, ...indexes.map((index) => `table/${name}/index/${index}`)];
   try {
+    const command = new DescribeScalableTargetsCommand({ ServiceNamespace: 'dynamodb', ResourceIds });
     const reply = await callTable(handle, (options) =>
-      client.send(new DescribeScalableTargetsCommand({ ServiceNamespace: 'dynamodb', ResourceIds }), options),
+      client.send(command, options).catch((error: unknown) => {
+        // An emulator of DynamoDB alone answers another service's call with a page that is not even JSON.
+        if (statusOf(error) !== 404) throw error;
+      }),
     );
-    return Boolean(reply.ScalableTargets?.length);
+    return Boolean(reply?.ScalableTargets?.length);
   } finally {
     client.destroy();
   }

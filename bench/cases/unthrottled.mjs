@@ -1,0 +1,36 @@
+import { DYNABULK, demand, withLab } from '../lab.mjs';
+import { row, times } from '../report.mjs';
+import { script } from './peers.mjs';
+
+const [ITEMS, SINGLE_ITEMS] = [48_000, 200];
+
+export default async function unthrottled() {
+  for (const latency of [10, 100]) {
+    const rateOf = (items, command) =>
+      withLab(async (lab) => {
+        const table = await lab.table(items);
+        await lab.limit(table, { latency });
+        const { seconds } = await lab.time(command(table));
+        demand((await lab.count(table)) === 0, 'the table is empty');
+        return items / seconds;
+      });
+    const own = await rateOf(ITEMS, (table) => [...DYNABULK, 'clear', table, '--yes']);
+    const segments = own / (await rateOf(ITEMS, (table) => script('segments', table, '32')));
+    const single =
+      own / (await rateOf((SINGLE_ITEMS * 100) / latency, (table) => script('one-by-one', table)));
+    // At 10 ms dynalite itself is the bottleneck, so the targets are judged at the longer latency.
+    const judged = latency === 100;
+    row(
+      `no throttling, ${latency} ms away: against the 32-segment script`,
+      times(segments),
+      judged ? '≥ 1×' : '',
+      judged ? segments >= 1 : undefined,
+    );
+    row(
+      `no throttling, ${latency} ms away: against one write at a time`,
+      times(single),
+      judged ? '≥ 75×' : '',
+      judged ? single >= 75 : undefined,
+    );
+  }
+}

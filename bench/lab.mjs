@@ -1,0 +1,130 @@
+// Tables to measure on, and a way to time a whole process against them.
+import { fork, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import {
+  BatchWriteItemCommand,
+  CreateTableCommand,
+  DynamoDBClient,
+  paginateScan,
+  waitUntilTableExists,
+} from '@aws-sdk/client-dynamodb';
+
+export const DYNABULK = [process.execPath, resolve('dist/bin/dynabulk.js')];
+
+export const smallItem = (n) => ({
+  pk: { S: `item#${n}` },
+  sk: { S: 'v' },
+  n: { N: String(n) },
+  text: { S: 'x'.repeat(100) },
+});
+
+/** Runs `action` with a fresh server, so that no case inherits another's heap. */
+export async function withLab(action) {
+  const server = fork('bench/table-server.mjs', { execArgv: ['--max-old-space-size=8192'] });
+  server.setMaxListeners(0);
+  const [{ direct, limited }] = await once(server, 'message');
+  const client = new DynamoDBClient({ endpoint: direct });
+  const folder = mkdtempSync(join(tmpdir(), 'dynabulk-bench-'));
+  let serial = 0;
+
+  const ask = (message) =>
+    new Promise((resolve) => {
+      const id = ++serial;
+      server.on('message', (reply) => reply.id === id && resolve(reply.stats ?? {})).send({ id, ...message });
+    });
+
+  const lab = {
+    folder,
+    endpoint: limited,
+    direct,
+    /** `capacity` is write units a second for each of the `partitions`, and `units` what one write takes. */
+    limit: (table, model) => ask({ limit: { table, units: 1, latency: 10, ...model } }),
+    stats: (table) => ask({ statsOf: table }),
+
+    async table(count = 0, itemOf = smallItem) {
+      const TableName = `table-${++serial}`;
+      const keys = { pk: 'HASH', sk: 'RANGE' };
+      await client.send(
+        new CreateTableCommand({
+          TableName,
+          BillingMode: 'PAY_PER_REQUEST',
+          KeySchema: Object.entries(keys).map(([AttributeName, KeyType]) => ({ AttributeName, KeyType })),
+          AttributeDefinitions: Object.keys(keys).map((AttributeName) => ({
+            AttributeName,
+            AttributeType: 'S',
+          })),
+        }),
+      );
+      await waitUntilTableExists({ client, minDelay: 0.01, maxWaitTime: 10 }, { TableName });
+      let next = 0;
+      const fill = async () => {
+        while (next < count) {
+          const writes = Array.from({ length: Math.min(25, count - next) }, () => ({
+            PutRequest: { Item: itemOf(next++) },
+          }));
+          await client.send(new BatchWriteItemCommand({ RequestItems: { [TableName]: writes } }));
+        }
+      };
+      await Promise.all([fill(), fill(), fill(), fill()]);
+      return TableName;
+    },
+
+    /** Counts by reading the table itself. No contender's own word is taken. */
+    async count(TableName, filter = {}) {
+      let count = 0;
+      for await (const page of paginateScan({ client }, { TableName, Select: 'COUNT', ...filter }))
+        count += page.Count;
+      return count;
+    },
+
+    async time([command, ...args], env = {}) {
+      const memoryFile = join(folder, `memory-${++serial}`);
+      const hook = {
+        NODE_OPTIONS: `--require ${JSON.stringify(resolve('bench/peak-memory.cjs'))}`,
+        PEAK_MEMORY_FILE: memoryFile,
+      };
+      const startedAt = performance.now();
+      const child = spawn(command, args, {
+        cwd: folder,
+        stdio: ['ignore', 'ignore', 'pipe'],
+        env: { ...process.env, AWS_ENDPOINT_URL: limited, DYNABULK_HOME: folder, ...hook, ...env },
+      });
+      let errors = '';
+      child.stderr.on('data', (chunk) => (errors = (errors + chunk).slice(-2000)));
+      const [status] = await once(child, 'close');
+      const seconds = (performance.now() - startedAt) / 1000;
+      if (status !== 0 && args[0] === DYNABULK[1])
+        throw new Error(`dynabulk ${args.slice(1).join(' ')} failed:\n${errors}`);
+      return {
+        status,
+        seconds,
+        megabytes: command === process.execPath ? Number(readFileSync(memoryFile, 'utf8')) / 1024 : undefined,
+      };
+    },
+  };
+
+  try {
+    return await action(lab);
+  } finally {
+    client.destroy();
+    server.kill();
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+export function demand(holds, claim) {
+  if (!holds) throw new Error(`Wrong result: it is not true that ${claim}`);
+}
+
+/** How near a run came to the table's limit, and at what price in throttles. */
+export async function efficiency(lab, table, { partitions, capacity, units = 1 }, items, { seconds }) {
+  const { job = { accepted: 0, throttled: 0 } } = await lab.stats(table);
+  return {
+    share: (items * units) / seconds / (partitions * capacity),
+    throttled: job.throttled / Math.max(1, job.accepted + job.throttled),
+    seconds,
+  };
+}

@@ -1,0 +1,26 @@
+// npm run bench [-- case… --chart]: prints a table of results, and fails if a target is missed.
+import '../test/support/environment.cjs';
+import { cpus } from 'node:os';
+import api from './cases/api.mjs';
+import budget from './cases/budget.mjs';
+import { imports, largeImport } from './cases/files.mjs';
+import limit from './cases/limit.mjs';
+import migrate from './cases/migrate.mjs';
+import peers from './cases/peers.mjs';
+import scale from './cases/scale.mjs';
+import small from './cases/small.mjs';
+import unthrottled from './cases/unthrottled.mjs';
+import { missedTargets } from './report.mjs';
+
+const CASES = { peers, limit, budget, unthrottled, small, migrate, imports, api, scale, largeImport };
+
+const wanted = process.argv.slice(2).filter((word) => !word.startsWith('--'));
+const unknown = wanted.find((name) => !(name in CASES));
+if (unknown) throw new Error(`There is no case "${unknown}". The cases: ${Object.keys(CASES).join(', ')}.`);
+
+console.log(
+  `Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n\n| case | result | target |\n|---|---|---|`,
+);
+for (const [name, run] of Object.entries(CASES))
+  if (wanted.length === 0 || wanted.includes(name)) await run();
+process.exit(missedTargets() > 0 ? 1 : 0);

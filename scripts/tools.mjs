@@ -1,0 +1,35 @@
+// Installs the tools that tests and benchmarks need besides the project's own packages, under .cache/.
+import { execFileSync, execSync } from 'node:child_process';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+
+function once(packages, install) {
+  const folder = resolve('.cache', packages.join('+').replace(/[^\w.+-]+/g, '-'));
+  if (!existsSync(join(folder, 'installed'))) {
+    mkdirSync(folder, { recursive: true });
+    install(folder);
+    writeFileSync(join(folder, 'installed'), '');
+  }
+  return folder;
+}
+
+/** Returns the folder with the packages' programs. */
+export function pythonTools(...packages) {
+  const home = once(packages, (folder) => {
+    execFileSync('python3', ['-m', 'venv', folder], { stdio: 'inherit' });
+    execFileSync(join(folder, 'bin', 'pip'), ['install', '--quiet', ...packages], { stdio: 'inherit' });
+  });
+  return join(home, 'bin');
+}
+
+/** Returns the node_modules folder that holds the packages. */
+export function nodeTools(...packages) {
+  const home = once(packages, (folder) => {
+    writeFileSync(join(folder, 'package.json'), '{}');
+    execSync(`npm install --no-audit --no-fund --loglevel=error ${packages.join(' ')}`, {
+      cwd: folder,
+      stdio: 'inherit',
+    });
+  });
+  return join(home, 'node_modules');
+}

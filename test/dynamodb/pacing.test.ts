@@ -1,0 +1,116 @@
+import { Budget } from '../../lib/dynamodb/budget';
+import { Pacer } from '../../lib/dynamodb/pacer';
+import { spreadOrder } from '../../lib/dynamodb/scan';
+import { budgetOf } from '../../lib/operations/steps/budgets';
+import { MemoryLedger } from '../../lib/store/memory-store';
+import { chooseLayout, concurrencyOf } from '../../lib/workflow/layout';
+import { simulateWrites, simulatedClock } from '../support/simulation';
+
+describe('on a simulated clock', () => {
+  test.each([
+    [1, 1000, 1],
+    [2, 800, 1],
+    [5, 300, 1],
+    [8, 200, 1],
+    [8, 800, 4],
+    [32, 50, 1],
+  ])(
+    'pacers find the limit of %i partitions of %i units, with items of %i KB',
+    async (partitions, capacity, units) => {
+      const { unitsPerSecond, throttledShare } = await simulateWrites({
+        partitions,
+        capacity,
+        units,
+        items: 24_000,
+      });
+      expect(unitsPerSecond / (partitions * capacity)).toBeGreaterThan(0.88);
+      expect(throttledShare).toBeLessThan(0.05);
+    },
+  );
+
+  test('pacers follow a capacity that drops and comes back', async () => {
+    const capacity = (now) => (now > 10_000 && now < 20_000 ? 100 : 400);
+    const { seconds, throttledShare } = await simulateWrites({ partitions: 4, capacity, items: 60_000 });
+    const ideal = 20 + (60_000 - 10 * 1600 - 10 * 400) / 1600;
+    expect(ideal / seconds).toBeGreaterThan(0.8);
+    expect(throttledShare).toBeLessThan(0.05);
+  });
+
+  test.each([0, 500])(
+    'workers that lease a budget for %i ms at a time use all of it, and no more',
+    async (leaseMs) => {
+      const ledger = new MemoryLedger();
+      const meterFor = (clock) => {
+        const budget = new Budget(
+          500,
+          (milliseconds) => ledger.reserve('write', milliseconds, clock.now()),
+          clock,
+          leaseMs,
+        );
+        return {
+          admit: (units) => budget.take(units),
+          record: ({ estimate, units }) => budget.adjust(units - estimate),
+        };
+      };
+      const { unitsPerSecond } = await simulateWrites({
+        partitions: 8,
+        capacity: 1000,
+        items: 10_000,
+        segments: 8,
+        meterFor,
+      });
+      expect(unitsPerSecond).toBeGreaterThan(475);
+      expect(unitsPerSecond).toBeLessThan(510);
+    },
+  );
+
+  test('a pacer does not speed up on a rate that is not being used', async () => {
+    const clock = simulatedClock();
+    const pacer = new Pacer(100, clock);
+    await clock.run(
+      (async () => {
+        for (let request = 0; request < 50; request++) {
+          await clock.sleep(1000);
+          await pacer.ready();
+          pacer.spend(1);
+          pacer.observe({ sentAt: clock.now(), units: 1, accepted: 1, throttled: 0 });
+        }
+      })(),
+    );
+    expect(pacer.rate).toBe(100);
+  });
+});
+
+test('segments are taken in an order that spreads them over the key space', () => {
+  expect(spreadOrder(8)).toEqual([0, 4, 2, 6, 1, 5, 3, 7]);
+  for (const total of [1, 3, 100, 1000])
+    expect(spreadOrder(total).sort((a, b) => a - b)).toEqual([...Array(total).keys()]);
+});
+
+describe('the layout', () => {
+  const table = { identity: 'one', indexes: [], capacity: {}, warm: { write: 40_000, read: 12_000 } };
+  const billion = { table, size: { items: 1e9, bytesPerItem: 1000, exact: false } };
+  const onLambda = { inProcess: false };
+
+  test('gives a billion items 4,096 segments and 64 workers', () => {
+    expect(chooseLayout({ operation: 'clear' }, billion, onLambda)).toMatchObject({
+      total: 4096,
+      concurrency: 64,
+    });
+  });
+
+  test('pays for fewer workers under a small budget', () => {
+    const request = { operation: 'clear', maxWriteUnits: 500 };
+    expect(concurrencyOf(request, billion, chooseLayout(request, billion, onLambda), onLambda)).toBe(4);
+  });
+
+  test('takes half of a provisioned table, and of each of its indexes', () => {
+    const indexes = [{ name: 'slow', global: true, capacity: { write: 100 } }];
+    const rule = budgetOf({ operation: 'clear' }, { ...table, indexes, capacity: { write: 1000 } }, 'write');
+    expect(rule.units).toBe(500);
+    expect(rule.weigh({ CapacityUnits: 25 })).toBe(25);
+    expect(rule.weigh({ CapacityUnits: 30, GlobalSecondaryIndexes: { slow: { CapacityUnits: 5 } } })).toBe(
+      50,
+    );
+  });
+});

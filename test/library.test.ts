@@ -1,0 +1,153 @@
+import { existsSync } from 'node:fs';
+import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import { JobEndedError, batchGet, batchWrite, parallelScan, runJob } from '../lib';
+import { launch } from './support/cli';
+import { acceptSome, awsError } from './support/proxy';
+import { comparable, numbered, useWorld } from './support/world';
+
+const world = useWorld();
+let client;
+beforeAll(() => (client = new DynamoDBClient({ maxAttempts: 1 })));
+afterAll(() => client.destroy());
+
+async function all(iterable) {
+  const values = [];
+  for await (const value of iterable) values.push(value);
+  return values;
+}
+
+describe('runJob', () => {
+  test('reports progress, and resolves with the job', async () => {
+    const seen = [];
+    const job = await runJob(
+      { operation: 'clear', table: await world.table({ items: numbered(5) }) },
+      { onProgress: ({ status }) => seen.push(status) },
+    );
+    expect([seen[0], seen.at(-1), job.counts.deleted]).toEqual(['running', 'succeeded', 5]);
+  });
+
+  test('rejects for a refusal, a failure and a cancel', async () => {
+    const table = await world.table({ items: numbered(500) });
+    await expect(runJob({ operation: 'clear', table, wher: 'x' })).rejects.toMatchObject({
+      code: 'InvalidRequest',
+    });
+
+    const controller = new AbortController();
+    const cancelled = await runJob(
+      { operation: 'clear', table, maxWriteUnits: 10 },
+      { client, signal: controller.signal, onProgress: () => controller.abort() },
+    ).catch((error) => error);
+    expect(cancelled).toBeInstanceOf(JobEndedError);
+    expect([cancelled.code, cancelled.job.status]).toEqual(['Cancelled', 'cancelled']);
+
+    world.proxy.intercept = ({ action }) =>
+      action === 'BatchWriteItem' ? awsError('AccessDeniedException') : undefined;
+    await expect(runJob({ operation: 'clear', table })).rejects.toMatchObject({
+      code: 'AccessDenied',
+      job: { status: 'failed' },
+    });
+  });
+});
+
+test("copyTable and clearTable use the caller's client, ignore an emulator's capacity, and leave no files, timers or output", async () => {
+  const tiny = {
+    BillingMode: 'PROVISIONED',
+    ProvisionedThroughput: { ReadCapacityUnits: 1, WriteCapacityUnits: 1 },
+  };
+  const [from, to] = [await world.table({ ...tiny, items: numbered(300) }), await world.table(tiny)];
+  const script = `
+    const { clearTable, copyTable } = require('./dist/lib');
+    const client = new (require('@aws-sdk/client-dynamodb').DynamoDBClient)({ credentials: { accessKeyId: 'own', secretAccessKey: 'x' } });
+    copyTable(client, '${from}', '${to}').then(() => clearTable(client, '${from}')).then(() => {
+      const left = [process.getActiveResourcesInfo().includes('Timeout'), Object.keys(require.cache).some((file) => /aws-cdk-lib|client-s3/.test(file))];
+      process.exitCode = left.some(Boolean) ? 9 : 0;
+    });`;
+  const home = world.path('unused-home');
+  expect(await launch(process.execPath, ['-e', script], { env: { DYNABULK_HOME: home } }).ended).toEqual({
+    status: 0,
+    stdout: '',
+    stderr: '',
+  });
+  expect([existsSync(home), new Set(world.proxy.calls.map(({ accessKey }) => accessKey))]).toEqual([
+    false,
+    new Set(['own']),
+  ]);
+  await world.expectItems(from, []);
+  await world.expectItems(to, numbered(300));
+});
+
+describe('batchWrite', () => {
+  test('takes an async iterable across tables, and yields each write once it is stored', async () => {
+    const [a, b] = [await world.table(), await world.table({ items: numbered(60) })];
+    async function* writes() {
+      for (const item of numbered(60))
+        yield* [
+          { table: a, put: item },
+          { table: b, delete: { pk: item.pk } },
+        ];
+    }
+    expect(await all(batchWrite(client, writes()))).toHaveLength(120);
+    await world.expectItems(a, numbered(60));
+    await world.expectItems(b, []);
+  });
+
+  test('goes on with one table while another is throttled', async () => {
+    const [slow, quick] = [await world.table(), await world.table()];
+    let done = 0;
+    world.proxy.intercept = (call, forward) =>
+      call.input.RequestItems?.[slow] && done < 600 ? acceptSome(call, forward, () => false) : undefined;
+    const order = [];
+    for await (const { table } of batchWrite(client, [
+      { table: slow, put: numbered(1)[0] },
+      ...numbered(600).map((put) => ({ table: quick, put })),
+    ]))
+      done = order.push(table);
+    expect(order.indexOf(slow)).toBe(600);
+  });
+
+  test('yields what was stored before it throws', async () => {
+    const table = await world.table();
+    const stored = [];
+    const writing = async () => {
+      for await (const { put } of batchWrite(
+        client,
+        [...numbered(30), { pk: { N: '1' } }].map((put) => ({ table, put })),
+      ))
+        stored.push(put);
+    };
+    await expect(writing()).rejects.toMatchObject({ code: 'ItemRejected' });
+    await world.expectItems(table, stored);
+  });
+
+  test('stops reading an endless input when its consumer leaves', async () => {
+    const table = await world.table();
+    let read = 0;
+    function* endless() {
+      for (;;) yield { table, put: { pk: { S: `${read++}` } } };
+    }
+    for await (const write of batchWrite(client, endless())) if (write) break;
+    expect(read).toBeLessThan(6000);
+  });
+});
+
+test('batchGet yields what it finds in several tables', async () => {
+  const [a, b] = [await world.table({ items: numbered(250) }), await world.table({ items: numbered(1) })];
+  const found = await all(
+    batchGet(
+      client,
+      numbered(300).flatMap(({ pk }) => [a, b].map((table) => ({ table, key: { pk } }))),
+    ),
+  );
+  const from = (name) => comparable(found.filter(({ table }) => table === name).map(({ item }) => item));
+  expect([from(a), from(b)]).toEqual([comparable(numbered(250)), comparable(numbered(1))]);
+});
+
+test('parallelScan yields every matching item, and stops on a signal', async () => {
+  const table = await world.table({ items: numbered(900) });
+  expect(comparable(await all(parallelScan(client, table, { where: 'n < 700' })))).toEqual(
+    comparable(numbered(700)),
+  );
+  await expect(
+    all(parallelScan(client, table, { signal: AbortSignal.abort(new Error('enough')) })),
+  ).rejects.toThrow('enough');
+});

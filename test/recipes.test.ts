@@ -1,0 +1,60 @@
+import { mkdirSync, readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { sampleItems } from '../lib/cli/sample';
+import { succeed } from './support/cli';
+import { uniqueName, useWorld } from './support/world';
+
+const world = useWorld();
+
+const SHOP = [...sampleItems()].filter(({ pk }) => Number(pk.S.split('#')[1]) < 30);
+const ofType = (type) => SHOP.filter((item) => item.type.S === type);
+const changed = (holds, more) => SHOP.map((item) => (holds(item) ? { ...item, ...more } : item));
+const RECIPES = [
+  ...readFileSync('docs/recipes.md', 'utf8').matchAll(/^## (.+)\n[^]*?```sh\n([^]*?)```/gm),
+].map(([, title, script]) => [title, script]);
+
+/** What each table holds afterwards. */
+const OUTCOMES = {
+  'Copy to a new table, and prove it': { 'shop-v2': SHOP },
+  'Delete one entity type': { shop: SHOP.filter(({ type }) => type.S !== 'line') },
+  'Delete one tenant': { shop: SHOP.filter(({ pk }) => pk.S !== 'CUSTOMER#00007') },
+  'Delete what is old, with a way back': { shop: SHOP },
+  'Backfill an attribute, gently': {
+    shop: changed(({ type }) => type.S === 'customer', { plan: { S: 'free' } }),
+  },
+  'Set a time to live': {
+    shop: changed(({ status }) => status?.S === 'archived', { expiresAt: { N: '1830297600' } }),
+  },
+  'Soft-delete, and restore': { shop: changed(({ price }) => price?.N >= 100, { deleted: { BOOL: true } }) },
+  'Bump a version exactly once': { shop: changed(({ type }) => type.S === 'order', { version: { N: '1' } }) },
+  'Move items under new keys': {
+    'shop-copy': ofType('customer').map(({ pk, newsletter, ...item }) => ({
+      ...item,
+      customer: pk,
+      pk: { S: `COUNTRY#${item.address.M.country.S}` },
+      sk: item.email,
+    })),
+  },
+  'Edit in a spreadsheet': { 'shop-copy': ofType('product') },
+  'Back up and restore': { shop: SHOP },
+};
+
+test('every recipe has an expected outcome', () => {
+  expect(RECIPES.map(([title]) => title)).toEqual(Object.keys(OUTCOMES));
+});
+
+test.each(RECIPES)('%s', async (title, script) => {
+  const [shop, keys] = [uniqueName('shop'), { pk: 'S', sk: 'S' }];
+  await world.table({ name: shop, keys, indexes: { byStatus: { status: 'S', placedAt: 'S' } }, items: SHOP });
+  await world.table({ name: `${shop}-copy`, keys });
+  mkdirSync(world.path(shop));
+
+  const prelude = 'dynabulk() { "$NODE" "$DYNABULK" "$@"; }';
+  await succeed('bash', ['-eo', 'pipefail', '-c', `${prelude}\n${script.replaceAll(' shop', ` ${shop}`)}`], {
+    cwd: world.path(shop),
+    env: { NODE: process.execPath, DYNABULK: resolve('dist/bin/dynabulk.js') },
+  });
+  expect(world.writes()).not.toEqual([]);
+  for (const [name, items] of Object.entries(OUTCOMES[title]))
+    await world.expectItems(name.replace('shop', shop), items);
+});

@@ -1,0 +1,49 @@
+import fc from 'fast-check';
+import { systemClock } from '../../lib/dynamodb/clock';
+import { MemoryStore } from '../../lib/store/memory-store';
+import { Checkpoint, Superseded } from '../../lib/workflow/checkpoint';
+
+test('however workers overlap, a checkpoint never moves back, and its count always matches its cursor', async () => {
+  const id = { jobId: 'job', passNumber: 1, index: 0 };
+  const moves = fc.array(
+    fc.tuple(fc.nat(2), fc.constantFrom('claim', 'work', 'advance', 'save', 'saveTwice')),
+    { maxLength: 80, size: 'max' },
+  );
+  await fc.assert(
+    fc.asyncProperty(moves, async (steps) => {
+      const [store, workers] = [new MemoryStore(), []];
+      let [latest, furthest] = [undefined, 0];
+      for (const [n, move] of steps) {
+        if (move === 'claim' || !workers[n]) {
+          const checkpoint = await Checkpoint.claim(store, systemClock, id, 0);
+          latest = workers[n] = { checkpoint, at: Number(checkpoint.record.cursor ?? 0) };
+        }
+        const worker = workers[n];
+        if (move === 'work')
+          [worker.at, worker.checkpoint.counts.written] = [
+            worker.at + 1,
+            worker.checkpoint.counts.written + 1,
+          ];
+        if (move === 'advance') worker.checkpoint.advance(String(worker.at));
+        if (move.startsWith('save')) {
+          const saving = Promise.all([
+            worker.checkpoint.save(),
+            move === 'saveTwice' && worker.checkpoint.save(),
+          ]);
+          expect(
+            await saving.then(
+              () => 'saved',
+              (error) => error.constructor,
+            ),
+          ).toBe(worker === latest ? 'saved' : Superseded);
+        }
+
+        const { cursor = '0', counts } = await store.getSegment(id);
+        expect(counts.written).toBe(Number(cursor));
+        expect(Number(cursor)).toBeGreaterThanOrEqual(furthest);
+        furthest = Number(cursor);
+      }
+    }),
+    { seed: 1, numRuns: 300 },
+  );
+});
