@@ -21,13 +21,14 @@ import type { Construct } from 'constructs';
 
 const WAIT_SECONDS = 3;
 const BACKOFF = {
-  interval: Duration.seconds(2),
+  interval: Duration.seconds(1),
   maxDelay: Duration.minutes(1),
   jitterStrategy: JitterType.FULL,
 };
 /** A new account may run only ten functions at once, so a segment can wait for hours for its turn. */
 const THROTTLE_RETRIES = 1000;
-const CRASH_RETRIES = 6;
+const FAULT_RETRIES = 6;
+const CRASH_RETRIES = 4;
 const LAMBDA_FAULTS = [
   'Lambda.ServiceException',
   'Lambda.AWSLambdaException',
@@ -57,7 +58,7 @@ export function stateMachine(
     })
       .addRetry({ errors: outcomes, maxAttempts: 0 })
       .addRetry({ errors: ['Lambda.TooManyRequestsException'], maxAttempts: THROTTLE_RETRIES, ...BACKOFF })
-      .addRetry({ errors: LAMBDA_FAULTS, maxAttempts: CRASH_RETRIES, ...BACKOFF })
+      .addRetry({ errors: LAMBDA_FAULTS, maxAttempts: FAULT_RETRIES, ...BACKOFF })
       .addRetry({ errors: [Errors.ALL], maxAttempts: CRASH_RETRIES, ...BACKOFF }) as LambdaInvoke;
 
   const withExecution = TaskInput.fromObject({ 'input.$': '$', 'execution.$': '$$.Execution' });

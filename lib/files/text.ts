@@ -95,7 +95,10 @@ export function countLines(text: string): number {
 
 async function* decompress(stored: Bytes, origin: Origin): Bytes {
   const [head, bytes] = await peek(stored);
-  if (Buffer.concat(head).toString('hex', 0, 2) !== '1f8b') return yield* bytes;
+  if (Buffer.concat(head).toString('hex', 0, 2) !== '1f8b') {
+    yield* bytes;
+    return;
+  }
   const gunzip = createGunzip({ chunkSize: HEAD_LENGTH });
   let expanded = 0;
   try {

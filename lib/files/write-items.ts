@@ -6,8 +6,8 @@ import { toPlainJson } from './plain-json';
 
 interface Writer {
   extension: string;
-  header?(columns: string[]): string;
-  line(item: Item, columns: string[]): string;
+  header?: (columns: string[]) => string;
+  line: (item: Item, columns: string[]) => string;
   /** What an import of the file cannot get back unaided. */
   loses?: string;
 }

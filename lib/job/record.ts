@@ -153,7 +153,7 @@ export function openRecord<Record extends Stored>(json: string): Record {
   if (record.version !== RECORD_VERSION) {
     throw new JobError(
       'UnsupportedVersion',
-      `This job is stored in format version ${String(record.version)}, and this dynabulk reads version ${RECORD_VERSION}. Upgrade dynabulk.`,
+      `This job is stored in format version ${String(record.version)}, and this dynabulk reads version ${String(RECORD_VERSION)}. Upgrade dynabulk.`,
     );
   }
   return record;

@@ -23,5 +23,5 @@ const OPERATIONS: { [Name in OperationName]: Operation<RequestOf<Name>> } = {
 };
 
 export function operationOf({ operation }: { operation: OperationName }): Operation {
-  return OPERATIONS[operation] as Operation;
+  return OPERATIONS[operation];
 }

@@ -37,9 +37,11 @@ export function sealed(job: JobRecord, segments: SegmentRecord[], now: number): 
   return { ...job, status, error, final: summarize(job, segments), finishedAt: new Date(now).toISOString() };
 }
 
-/** Ends a running job whose process or execution is gone, and so will never finish it. */
+/** Ends a running job that nobody else is going to: its runner is gone, or is slow to act on a stop. */
 export async function reconcile(runtime: Runtime, job: JobRecord): Promise<JobRecord> {
-  const over = job.status === 'running' && (await runtime.runner.inspect(job));
+  if (job.status !== 'running') return job;
+  const overdue = job.stop && runtime.patience.clock.now() - job.stop.at > SILENCE_MS;
+  const over = overdue ? job.stop : await runtime.runner.inspect(job);
   if (!over) return job;
   await requestStop(runtime, { jobId: job.id, attempt: job.attempt }, over);
   const now = runtime.patience.clock.now();

@@ -2,7 +2,7 @@ import { cpSync, readFileSync, rmSync } from 'node:fs';
 import { unpackLines } from '../../lib/files/files';
 import { KEY_SCHEMAS, itemsFor } from '../support/items';
 import { awsError } from '../support/proxy';
-import { numbered, until, useWorld } from '../support/world';
+import { numbered, useWorld } from '../support/world';
 
 const world = useWorld();
 
@@ -81,10 +81,9 @@ describe('undo', () => {
     const table = await world.table({ items: numbered(300) });
     const { files } = world.engine.runtime;
     const unjournaled = [];
-    let job;
     world.proxy.intercept = async ({ action, input }) => {
       if (action !== 'BatchWriteItem') return;
-      const parts = (await files.list(journalOf((await until(() => job)).id))).filter(({ location }) =>
+      const parts = (await files.list(journalOf((await starting).id))).filter(({ location }) =>
         location.endsWith('.gz'),
       );
       const text = (await Promise.all(parts.map(({ location }) => unpackLines(files, location)))).join();
@@ -94,8 +93,8 @@ describe('undo', () => {
         ),
       );
     };
-    job = await world.start({ operation: 'clear', table, undoable: true, segments: 2 });
-    expect((await world.ended(job)).counts.deleted).toBe(300);
+    const starting = world.start({ operation: 'clear', table, undoable: true, segments: 2 });
+    expect((await world.ended(await starting)).counts.deleted).toBe(300);
     expect(unjournaled).toEqual([]);
   });
 

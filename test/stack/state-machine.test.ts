@@ -244,6 +244,16 @@ describe('stopping and going on', () => {
     },
   );
 
+  test('a cancelled job ends even while its workers wait for Lambda to have room', async () => {
+    stack.aroundInvoke = (handler, _, call) => (handler === 'work' ? new Promise(() => {}) : call());
+    const { id } = (await stack.http('POST', '/jobs', await copyOf(1))).body;
+    await until(async () => (await get(id)).phase === 'copy');
+    await stack.http('POST', `/jobs/${id}/cancel`);
+    expect(await until(() => get(id).then(({ finishedAt, status }) => finishedAt && status))).toBe(
+      'cancelled',
+    );
+  });
+
   test('a redrive resumes a failed job, and fails again only if the cause is still there', async () => {
     stack.intercept = denyWrites;
     const job = await stack.run(await copyOf(50));

@@ -53,7 +53,8 @@ async function evaluate(file: string): Promise<TransformFunction> {
     __filename: file,
     __dirname: dirname(file),
   };
-  compileFunction(code, Object.keys(parameters), { filename: file }).apply(
+  Reflect.apply(
+    compileFunction(code, Object.keys(parameters), { filename: file }),
     undefined,
     Object.values(parameters),
   );
