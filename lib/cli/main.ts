@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { Command, CommanderError, Option } from 'commander';
 import { problemOf } from '../api/problem';
 import { JobError } from '../job/errors';
@@ -40,6 +41,8 @@ export function buildProgram(): Command {
 export async function main(args: string[]): Promise<void> {
   // The SDK's notice about Node 20 is for developers, and would garble the progress bar.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  // With memory to spare, V8 lets the heap grow to four times what is in use before it collects.
+  setFlagsFromString('--heap-growing-percent=50');
   // A reader that leaves early, such as `head`, must not kill a running job.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
   try {

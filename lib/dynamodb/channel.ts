@@ -3,8 +3,8 @@ import { faultKind, isNamed } from './faults';
 import type { Pacer } from './pacer';
 import { type Patience, type SendOptions, attempt, backOff } from './retry';
 
-/** Enough to fill a partition with single writes that take 15 ms each. */
-const MAX_IN_FLIGHT = 16;
+/** Enough to fill a partition with single writes that take 15 ms each, or with batches that take 100 ms. */
+const MAX_IN_FLIGHT = { single: 16, batch: 4 };
 const REFUSALS = ['ValidationException', 'ItemCollectionSizeLimitExceededException'];
 const UNPROCESSED = Object.assign(new Error('DynamoDB keeps returning them unprocessed'), {
   name: 'ThrottlingException',
@@ -88,7 +88,7 @@ export class Channel {
 
     try {
       while (errors.length === 0 && queue.length + inFlight > 0) {
-        if (queue.length === 0 || inFlight >= MAX_IN_FLIGHT) {
+        if (queue.length === 0 || inFlight >= MAX_IN_FLIGHT[carrier.maxEntries > 1 ? 'batch' : 'single']) {
           await anyReply();
           continue;
         }

@@ -3,7 +3,7 @@ import type { Clock } from './clock';
 /** A request carries this much time's worth of units, and an idle pacer saves up no more than that. */
 const QUANTUM_SECONDS = 0.09;
 /** In its search for the limit, the rate doubles this often. */
-const DOUBLING_SECONDS = 0.3;
+const DOUBLING_SECONDS = 0.2;
 /** After a first throttle, its own or a neighbour's, the limit is near, and it doubles only this often. */
 const WARY_DOUBLING_SECONDS = 1.5;
 /** The next throttle ends the search. Then the rate grows by this share a second, and ever faster while nothing is throttled. */
@@ -13,6 +13,11 @@ const GROWTH_ACCELERATION = 0.04;
 const FULL_SPEED_ITEMS_PER_SECOND = 40;
 /** What a throttle leaves of the rate: at most `MILD`, or `FIRM` at the end of a search, and at least `HARSH`. */
 const [MILD, FIRM, HARSH] = [0.8, 0.65, 0.33];
+/**
+ * Throttles that have nothing to do with our rate would drive it to nothing. So it goes below this
+ * share of its start only while more than a `HEAVY` share of writes is refused, and comes back quickly.
+ */
+const [FLOOR, HEAVY] = [0.2, 0.5];
 const MIN_RATE = 0.5;
 /** Waits are cut into steps, so that a change of rate takes effect during a long one. */
 const MAX_NAP_MS = 200;
@@ -23,22 +28,28 @@ const MAX_NAP_MS = 200;
  * since the faster one meets more throttles.
  */
 export class Pacer {
+  rate: number;
+  searching: boolean;
+  onFirstThrottle?: () => void;
+  private readonly floor: number;
+  /** The share of recent writes that was throttled. */
+  private refusals = 0;
   private balance: number;
   private refilledAt: number;
   private heldBackAt = -Infinity;
   private cutAt = -Infinity;
   private calmSeconds = 0;
   private wary = false;
-  searching: boolean;
-  onFirstThrottle?: () => void;
 
   /** A rate that is `known` was found by an earlier pacer, and needs no quick search. */
   constructor(
-    public rate: number,
+    start: number,
     private readonly clock: Clock,
-    known = false,
+    known?: number,
   ) {
-    this.searching = !known;
+    this.rate = known ?? start;
+    this.searching = known === undefined;
+    this.floor = start * FLOOR;
     this.balance = this.quantum;
     this.refilledAt = clock.now();
   }
@@ -66,7 +77,9 @@ export class Pacer {
     this.refill();
     // Requests that were under way at the last cut tell nothing about the new rate.
     if (reply.sentAt <= this.cutAt) return;
+    this.refusals += (reply.throttled / (reply.accepted + reply.throttled) - this.refusals) / 6;
     if (reply.throttled > 0) this.slowDown(reply.accepted, reply.throttled);
+    else if (this.rate < this.floor) this.recover();
     // A rate that is not being used is not being tested.
     else if (this.balance < 0 || reply.sentAt <= this.heldBackAt + 1)
       this.speedUp(reply.units, reply.accepted);
@@ -82,7 +95,7 @@ export class Pacer {
   beWary(): void {
     if (!this.searching || this.wary) return;
     this.refill();
-    this.rate = Math.max(MIN_RATE, this.rate * HARSH);
+    this.rate = Math.max(this.floor, this.rate * HARSH);
     this.wary = true;
     this.cutAt = this.clock.now();
   }
@@ -95,13 +108,16 @@ export class Pacer {
     }
     // One refusal out of two writes is weaker evidence than ten out of twenty.
     const share = 1 - throttled / (accepted + throttled + 4);
-    this.rate = Math.max(
-      MIN_RATE,
-      this.rate * Math.max(HARSH, Math.min(this.searching ? FIRM : MILD, share)),
-    );
+    const least = this.refusals > HEAVY ? MIN_RATE : Math.min(this.rate, this.floor);
+    this.rate = Math.max(least, this.rate * Math.max(HARSH, Math.min(this.searching ? FIRM : MILD, share)));
     this.searching = false;
     this.calmSeconds = 0;
     this.cutAt = this.clock.now();
+  }
+
+  private recover(): void {
+    this.rate *= 2;
+    if (this.rate >= this.floor) [this.searching, this.wary] = [true, true];
   }
 
   private speedUp(units: number, items: number): void {

@@ -118,6 +118,8 @@ export interface SegmentRecord extends Stored, SegmentId, Tally {
   itemsPerSecond: number;
   /** The rates that the last worker found, for the next one to start from. */
   rates: Record<string, number>;
+  /** Since when slices have been running out of time before they could move the cursor. */
+  stuckSince?: number;
   /** What the last worker threw, if it crashed. */
   crash?: string;
 }

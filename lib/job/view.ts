@@ -10,7 +10,7 @@ export function isWorking(segment: SegmentRecord, now: number): boolean {
 }
 
 export function summarize(job: JobRecord, segments: SegmentRecord[]): NonNullable<JobRecord['final']> {
-  const total = (job.pass ?? job.plan?.layout)?.segments ?? 0;
+  const total = (job.pass ?? (job.status === 'running' ? job.plan?.layout : undefined))?.segments ?? 0;
   return {
     ...totalsOf(job, segments),
     segments: { total, done: segments.filter(({ done }) => done).length },

@@ -3,6 +3,8 @@ import type { Counts } from '../job/job';
 import { RECORD_VERSION, type SegmentId, type SegmentRecord, emptyTally } from '../job/record';
 import type { JobStore } from '../store/job-store';
 
+const RATE_WINDOW_MS = 10_000;
+
 /** Another worker has taken the segment. */
 export class Superseded extends Error {}
 
@@ -17,7 +19,7 @@ export class Checkpoint {
   readonly notes: object;
   readonly turn: number;
   private saving: Promise<unknown> = Promise.resolve();
-  private measured: { at: number; scanned: number };
+  private samples: { at: number; scanned: number }[];
 
   private constructor(
     private readonly store: JobStore,
@@ -28,7 +30,7 @@ export class Checkpoint {
     this.counts = { ...record.counts };
     this.notes = structuredClone(record.notes);
     this.turn = record.revision;
-    this.measured = { at: clock.now(), scanned: record.counts.scanned };
+    this.samples = [{ at: clock.now(), scanned: record.counts.scanned }];
   }
 
   /** Rates from before `since` belong to an earlier run, with other budgets, and are dropped. */
@@ -43,7 +45,7 @@ export class Checkpoint {
         updatedAt: clock.now(),
         ...(found && found.updatedAt >= since
           ? { rates: found.rates, itemsPerSecond: found.itemsPerSecond }
-          : { rates: {}, itemsPerSecond: 0 }),
+          : { rates: {}, itemsPerSecond: 0, stuckSince: undefined }),
         crash: undefined,
       };
       if (await store.saveSegment(record)) return new Checkpoint(store, clock, record);
@@ -55,6 +57,7 @@ export class Checkpoint {
     Object.assign(this.record, {
       cursor,
       done: cursor === undefined,
+      stuckSince: undefined,
       counts: { ...this.counts },
       notes: structuredClone(this.notes),
     });
@@ -70,6 +73,14 @@ export class Checkpoint {
       matched: counts.matched + deleted,
       deleted: counts.deleted + deleted,
     };
+  }
+
+  /** Notes that a slice ran out of time in mid-page, and returns how long the cursor has stood still since one first did. */
+  giveUpPage(): number {
+    const { record } = this;
+    if (record.rates.entries) record.rates.entries = Math.max(1, record.rates.entries / 2);
+    record.stuckSince ??= this.clock.now();
+    return this.clock.now() - record.stuckSince;
   }
 
   save(): Promise<void> {
@@ -93,10 +104,15 @@ export class Checkpoint {
   }
 
   private measureRate(): void {
-    const [at, { scanned }] = [this.clock.now(), this.counts];
-    const rate = (1000 * (scanned - this.measured.scanned)) / Math.max(1, at - this.measured.at);
-    const before = this.record.itemsPerSecond || rate;
-    this.record.itemsPerSecond = before + (rate - before) * Math.min(1, (at - this.measured.at) / 4000);
-    this.measured = { at, scanned };
+    const now = { at: this.clock.now(), scanned: this.counts.scanned };
+    this.samples = [
+      ...this.samples.filter(
+        ({ at }, index, all) => now.at - at < RATE_WINDOW_MS || index === all.length - 1,
+      ),
+      now,
+    ];
+    const { at, scanned } = this.samples[0]!;
+    // Counts grow a page at a time, so over less than a page's time they would show a burst.
+    this.record.itemsPerSecond = (1000 * (now.scanned - scanned)) / Math.max(1000, now.at - at);
   }
 }

@@ -34,8 +34,8 @@ export async function runSlice(runtime: Runtime, setting: SliceSetting): Promise
     for await (const page of work.pages) {
       setting.signal.throwIfAborted();
       const startedAt = clock.now();
-      slice.counts.scanned += page.scanned;
       await work.apply(page.entries);
+      slice.counts.scanned += page.scanned;
       learn(page.entries.length, clock.now() - startedAt);
 
       const stopping = page.cursor === undefined || setting.isOver();
@@ -56,20 +56,21 @@ function sliceOf(
   const { record, counts, notes, turn } = checkpoint;
   const { rates } = record;
   const pacers = new Map<string, Pacer>();
-  // Together the workers start at what one partition takes, which is safe on any table.
+  const unitsPerItem = writeUnits(job.plan.size.bytesPerItem);
+  // Together the workers start at what one partition takes, which is safe on any table, or at an item a second each.
   const startingRate = (direction: 'read' | 'write'): number =>
-    Math.min(PARTITION[direction], budgetUnits(job.request, job.plan, direction)) / concurrency;
-  rates.entries ??= Math.max(
-    1,
-    (PAGE_SECONDS * startingRate('write')) / writeUnits(job.plan.size.bytesPerItem),
-  );
+    Math.min(
+      Math.max(PARTITION[direction], unitsPerItem * concurrency),
+      budgetUnits(job.request, job.plan, direction),
+    ) / concurrency;
+  rates.entries ??= Math.max(1, (PAGE_SECONDS * startingRate('write')) / unitsPerItem);
 
   const context = contextOf(runtime, job, {
     patience: { ...runtime.patience, signal },
     warnings,
     equip(role, table, direction) {
       const name = `${role} ${direction}`;
-      const pacer = new Pacer(rates[name] ?? startingRate(direction), runtime.patience.clock, name in rates);
+      const pacer = new Pacer(startingRate(direction), runtime.patience.clock, rates[name]);
       pacers.set(name, pacer);
       if (direction === 'write') setting.onWritePacer(pacer);
       return { pacer, meter: allowance.meter(record, table, direction) };

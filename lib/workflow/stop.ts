@@ -34,7 +34,13 @@ export function sealed(job: JobRecord, segments: SegmentRecord[], now: number): 
     const message = `${error?.message ?? 'The job was stopped.'} The table may be gone: resume this job to create it again.`;
     [status, error] = ['failed', { code: error?.code ?? 'ExecutionEnded', message }];
   }
-  return { ...job, status, error, final: summarize(job, segments), finishedAt: new Date(now).toISOString() };
+  return {
+    ...job,
+    status,
+    error,
+    final: summarize({ ...job, status }, segments),
+    finishedAt: new Date(now).toISOString(),
+  };
 }
 
 /** Ends a running job that nobody else is going to: its runner is gone, or is slow to act on a stop. */

@@ -88,7 +88,7 @@ export async function work(runtime: Runtime, task: Task, options: WorkOptions = 
   const watching = watch(runtime, task, setting, options).catch((reason: unknown) =>
     controller.abort(reason),
   );
-  const error = await runSlice(runtime, setting).then(
+  let error = await runSlice(runtime, setting).then(
     () => undefined,
     (thrown: unknown) => (controller.signal.aborted ? (controller.signal.reason as unknown) : thrown),
   );
@@ -97,6 +97,12 @@ export async function work(runtime: Runtime, task: Task, options: WorkOptions = 
   await watching;
 
   if (error instanceof Superseded) return report(false);
+  if (error instanceof OutOfTime && checkpoint.giveUpPage() > patience.stallMs) {
+    error = new JobError(
+      'NoProgress',
+      `Segment ${segment} cannot finish one step within a Lambda function's time. Raise the budget, or split the file, or use the CLI.`,
+    );
+  }
   if (error instanceof JobError)
     await requestStop(runtime, task, { status: 'failed', error: failureOf(error) });
   const crashed =

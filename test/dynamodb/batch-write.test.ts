@@ -17,7 +17,7 @@ async function write(table, writes, type = 'S') {
   const channel = new Channel({
     client: clients.for({ name: table }),
     table,
-    pacer: new Pacer(1e7, patience.clock, true),
+    pacer: new Pacer(1e7, patience.clock),
     patience,
   });
   const acknowledged = [];

@@ -36,6 +36,23 @@ describe('on a simulated clock', () => {
     expect(throttledShare).toBeLessThan(0.05);
   });
 
+  test('pacers come back after an outage', async () => {
+    const capacity = (now) => (now > 2000 && now < 22_000 ? 0 : 400);
+    const { seconds } = await simulateWrites({ partitions: 4, capacity, items: 24_000 });
+    expect(seconds).toBeLessThan(20 + 24_000 / 1600 + 12);
+  });
+
+  test('throttles that have nothing to do with the rate do not bring a job to a crawl', async () => {
+    const { unitsPerSecond } = await simulateWrites({
+      partitions: 4,
+      capacity: 1000,
+      items: 6000,
+      segments: 4,
+      noise: 0.2,
+    });
+    expect(unitsPerSecond).toBeGreaterThan(140);
+  });
+
   test.each([0, 500])(
     'workers that lease a budget for %i ms at a time use all of it, and no more',
     async (leaseMs) => {

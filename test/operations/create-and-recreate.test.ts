@@ -107,7 +107,10 @@ test('a recreate cannot be cancelled while its table is gone, and shows the save
       refusal: await world.engine.jobs.cancel(job.id).catch(({ code }) => code),
     };
   };
-  await world.run({ operation: 'clear', table, method: 'recreate' });
+  expect((await world.run({ operation: 'clear', table, method: 'recreate' })).segments).toEqual({
+    total: 0,
+    done: 0,
+  });
   expect(seen).toMatchObject({
     refusal: 'WrongStatus',
     definition: { shape: { KeySchema: keySchema('pk') } },

@@ -50,7 +50,7 @@ test('a live job is drawn, and is cancelled and resumed by keyboard', async () =
   await world.run({ operation: 'count', table });
   const random = seeded(1);
   world.proxy.intercept = (call, forward) =>
-    call.action === 'BatchWriteItem' ? acceptSome(call, forward, () => random() > 0.004) : undefined;
+    call.action === 'BatchWriteItem' ? acceptSome(call, forward, () => random() > 0.02) : undefined;
   await world.start({ operation: 'copy', table, target, maxWriteUnits: 600, segments: 64, concurrency: 16 });
 
   const card = page.locator('article', { hasText: 'copy orders → orders-v2' });

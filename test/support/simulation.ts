@@ -38,6 +38,7 @@ export async function simulateWrites({
   segments = 32,
   latency = 10,
   seed = 1,
+  noise = 0,
   meterFor = undefined,
 }) {
   const clock = simulatedClock();
@@ -61,7 +62,7 @@ export async function simulateWrites({
     measure: () => ({ units }),
     async send(entries) {
       await clock.sleep(latency * (0.5 + random() / 2));
-      const unprocessed = entries.filter((entry) => !admit(entry));
+      const unprocessed = random() < noise ? entries : entries.filter((entry) => !admit(entry));
       throttled += unprocessed.length;
       await clock.sleep(latency / 2);
       return { unprocessed, consumed: { CapacityUnits: units * (entries.length - unprocessed.length) } };

@@ -3,6 +3,24 @@ import { systemClock } from '../../lib/dynamodb/clock';
 import { MemoryStore } from '../../lib/store/memory-store';
 import { Checkpoint, Superseded } from '../../lib/workflow/checkpoint';
 
+test('the rate is not misled by a page that is counted all at once', async () => {
+  let now = 0;
+  const checkpoint = await Checkpoint.claim(
+    new MemoryStore(),
+    { now: () => now },
+    { jobId: 'job', passNumber: 1, index: 0 },
+    0,
+  );
+  const rates = [];
+  for (now = 50; now <= 30_000; now += 50) {
+    if (now % 1000 === 50) checkpoint.counts.scanned += 100;
+    await checkpoint.save();
+    rates.push(checkpoint.record.itemsPerSecond);
+  }
+  expect(Math.max(...rates)).toBeLessThan(200);
+  expect(Math.abs(rates.at(-1) - 100)).toBeLessThan(11);
+});
+
 test('however workers overlap, a checkpoint never moves back, and its count always matches its cursor', async () => {
   const id = { jobId: 'job', passNumber: 1, index: 0 };
   const moves = fc.array(

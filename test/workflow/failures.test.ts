@@ -1,5 +1,7 @@
 import { DeleteTableCommand, waitUntilTableNotExists } from '@aws-sdk/client-dynamodb';
 import { WORKING } from '../../lib/dynamodb/retry';
+import { finish } from '../../lib/workflow/finish';
+import { JobStopped, work } from '../../lib/workflow/work';
 import { awsError } from '../support/proxy';
 import { numbered, until, useWorld } from '../support/world';
 
@@ -217,6 +219,29 @@ test('a copy whose target is replaced under it does not succeed', async () => {
   expect((await world.attempt(request)).error.code).toBe('TableReplaced');
 });
 
+test('a segment whose slices keep running out of time fails the job, and does not loop for ever', async () => {
+  const { runtime, jobs } = world.newEngine({
+    runner: {
+      newRun: () => ({ id: 'run', startedAt: Date.now() }),
+      launch: async () => {},
+      inspect: async () => {},
+    },
+    patience: { ...WORKING, stallMs: 500 },
+  });
+  const ref = { jobId: (await jobs.start(await copyOf(3), { startedBy: 'tester' })).id, attempt: 1 };
+  const { passNumber } = await finish(runtime, ref);
+  onWrites(() => 'hang');
+  const slice = () =>
+    work(
+      runtime,
+      { ...ref, passNumber, segment: 0 },
+      { deadline: { soft: Date.now() + 50, hard: Date.now() + 100 } },
+    );
+  expect((await slice()).done).toBe(false);
+  await expect(slice()).rejects.toThrow(JobStopped);
+  expect((await finish(runtime, ref)).job.error.code).toBe('NoProgress');
+});
+
 test('maxCostUsd stops a job near its cap, and a resume must raise it', async () => {
   const cap = (1000 * 0.625) / 1e6;
   const job = await world.attempt(await copyOf(3000, { maxCostUsd: cap }));
@@ -267,6 +292,5 @@ test('writes under one partition key run side by side, on a bounded number of so
     return forward().finally(() => open--);
   });
   await world.run({ operation: 'clear', table, segments: 1 });
-  expect(most).toBeGreaterThan(3);
-  expect(most).toBeLessThanOrEqual(16);
+  expect(most).toBe(4);
 });
