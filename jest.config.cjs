@@ -3,5 +3,7 @@ module.exports = {
   testMatch: ['**/*.test.ts'],
   transform: { '\\.ts$': '<rootDir>/test/support/transform.cjs' },
   setupFiles: ['<rootDir>/test/support/environment.cjs'],
+  // Most tests wait on servers, so two run side by side even on two cores.
+  maxWorkers: 2,
   testTimeout: 120_000,
 };

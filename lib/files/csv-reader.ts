@@ -14,6 +14,13 @@ export async function* readCsv(head: string, text: Text, origin: Origin, options
   const numbers = new NumberReader(options.decimal);
   for (const { cells } of sample) cells.forEach((cell, index) => types[index] === 'N' && numbers.learn(cell));
 
+  // In a file written as "a, b, c", the space belongs to the delimiter.
+  const spaced = columns.length > 1 && header?.text.split(`${delimiter} `).length === columns.length;
+  if (spaced)
+    origin.warn(
+      `${origin.location}: the header has a space after each delimiter, so that space is left out of every cell.`,
+    );
+
   const toItem = ({ cells, problem, text }: CsvRecord): Item => {
     if (problem) throw new InvalidValue(problem);
     if (text === header?.text && columns.length > 1) throw new InvalidValue('it repeats the header');
@@ -26,7 +33,8 @@ export async function* readCsv(head: string, text: Text, origin: Origin, options
       );
     }
     const entries: [string, AttributeValue][] = [];
-    for (const [index, cell] of cells.entries()) {
+    for (const [index, given] of cells.entries()) {
+      const cell = spaced && index > 0 ? given.replace(/^ /, '') : given;
       const [name, type] = [columns[index], types[index]];
       if (!name || (type && type !== 'S' ? cell.trim() : cell) === '') continue;
       entries.push([

@@ -25,9 +25,8 @@ export async function* readRows(
   const [chunks, text] = await peek(readText(bytes(), origin, options.encoding));
   const head = chunks.join('');
   const format = file.format ?? options.format;
-  const isCsv = format
-    ? format === 'csv'
-    : /\.[ct]sv(\.gz)?$/i.test(file.location) || /^\s*[^\s[{]/.test(head);
+  const [, extension = ''] = /\.([ct]sv|jsonl?|ndjson)(\.gz)?$/i.exec(file.location) ?? [];
+  const isCsv = (format ?? extension) ? /sv$/i.test(format ?? extension) : /^\s*[^\s[{]/.test(head);
   const read = isCsv && /\S/.test(head) ? readCsv : readJson;
   let count = 0;
   for await (const rows of read(head, text, origin, {

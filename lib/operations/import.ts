@@ -35,6 +35,7 @@ export const importItems: Operation<Request, Memo, Notes> = {
     if (!ended) return { pass: { name: 'read', ...readingLayout(job, memo.input) } };
     if (ended.pass.name === 'import') return {};
 
+    if (ended.counts.scanned === 0) job.warn(`${job.request.file} has no rows.`);
     const { result, failure } = await reportRejects(job, ended);
     if (job.request.dryRun)
       return { result: { ...dryRunResult(job, ended, 'wouldWrite'), ...result }, failure };

@@ -60,6 +60,7 @@ describe.each([1, 65_536])('read in chunks of %i bytes, the same items come from
       'semicolons and decimal commas': 'id;name;price\n007;Café €;1.234,5\n7;"two\nlines; ""quoted""";',
       tabs: CSV.replaceAll(',', '\t'),
       "Excel's sep line": `sep=|\n${CSV.replaceAll(',', '|')}`,
+      'a space after each comma': CSV.replaceAll(',', ', '),
       'blank rows': `\n${CSV.replace('5\n', '5\n\n,,\n')}  \n`,
       'a title above the header': `Prices, by id,\n\n${CSV}`,
       'stray spaces and capitals in the header': CSV.replace('id,name,price', ' ID , name,Price'),
@@ -148,6 +149,13 @@ test.each([
   ['a gzip bomb', Buffer.concat(Array(400).fill(gzipSync(`${' '.repeat(1_000_000)}\n`))), /gzip bomb/],
 ])('a file with %s is refused', async (_, content, message) => {
   await expect(read(content)).rejects.toThrow(message);
+});
+
+test('a file named as JSON is not taken for CSV because of a stray first line', async () => {
+  expect(await read('// exported\n{"id":"7"}', { name: 'rows.jsonl' })).toEqual([
+    expect.stringMatching(/^1: it is not valid JSON/),
+    { id: { S: '7' } },
+  ]);
 });
 
 test('any item comes back unchanged from dynamodb-json', async () => {

@@ -264,6 +264,12 @@ describe('import', () => {
     expect(world.writes()).toEqual([]);
   });
 
+  test('says so if the file has no rows', async () => {
+    expect((await imported(world.file('empty.csv', ''))).job.warnings).toEqual([
+      expect.stringContaining('has no rows'),
+    ]);
+  });
+
   test('makes keys with a transform', async () => {
     const { table } = await imported(world.file('users.csv', 'id;name\n007;Q\n'), {
       transform: [{ set: { pk: 'USER#{id}' } }],

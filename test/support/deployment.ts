@@ -143,6 +143,7 @@ export async function deploy(upstreams, props, extend = undefined) {
   };
   const close = async () => {
     [client, s3].forEach((one) => one.destroy());
+    machine.close();
     await proxy.close();
     stack.remove();
   };

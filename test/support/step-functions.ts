@@ -11,12 +11,18 @@ Promise.withResolvers ??= () => {
 export function stepFunctions(machine, invoke) {
   const definition = JSON.parse(machine.DefinitionString);
   const executions = new Map();
+  const closed = Promise.withResolvers();
 
   const run = (execution, StartAt, input) => {
-    const task = (state, handler) => async (event) => {
-      if (execution.status !== 'RUNNING') return new Promise(() => {});
+    const task = (state, handler) => (event) => {
+      const ending = closed.promise.then(() =>
+        Promise.reject(
+          Object.assign(new Error('closed'), { name: state === 'Work' ? 'JobStopped' : 'JobFailed' }),
+        ),
+      );
+      if (execution.status !== 'RUNNING') return ending;
       if (state !== 'Work') execution.lastTask = { state, input: event.input };
-      return invoke(handler, JSON.parse(JSON.stringify(event)));
+      return Promise.race([invoke(handler, JSON.parse(JSON.stringify(event))), ending]);
     };
     const overrides = {
       taskResourceLocalHandlers: {
@@ -56,6 +62,8 @@ export function stepFunctions(machine, invoke) {
     definition,
     executions,
     start,
+    /** Ends the tasks that were left hanging, and with them their timers. */
+    close: closed.resolve,
     /** As in the console: no new task starts, and the running ones go on. */
     abort: (execution) => Object.assign(execution, { status: 'ABORTED' }),
     /** Enters the state that did not succeed again, with the input that it had. */
