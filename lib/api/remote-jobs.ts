@@ -6,15 +6,13 @@ import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { SignatureV4 } from '@smithy/signature-v4';
 import { explain, isNamed } from '../dynamodb/faults';
 import { WORKING, briefly, retrying } from '../dynamodb/retry';
+import { API_URL_OUTPUT } from '../job/deployment';
 import { ERROR_STATUS, type ErrorCode, JobError, messageOf, shorten } from '../job/errors';
 import type { Job, JobList, ListQuery, Preview, SegmentView } from '../job/job';
 import type { Connection } from '../job/record';
 import type { JobRequest, Limits } from '../job/request';
 import type { Jobs, StartOptions } from '../workflow/job-service';
 import type { Problem } from './problem';
-
-/** The description of the stack output that holds the API's URL, by which `--stack` finds it. */
-export const API_URL_OUTPUT = 'The URL of the dynabulk API';
 
 /** A little longer than API Gateway waits. */
 const TIMEOUT_MS = 31_000;

@@ -1,7 +1,7 @@
 import { buffer } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import { gunzip, gzip } from 'node:zlib';
-import type { S3ClientConfig } from '@aws-sdk/client-s3';
+import type { ServiceConfig } from '../dynamodb/clients';
 import { disk } from './disk';
 import type { S3Storage } from './s3';
 import { type Bytes, type Storage, type StoredFile, isS3 } from './storage';
@@ -9,8 +9,17 @@ import { type Bytes, type Storage, type StoredFile, isS3 } from './storage';
 /** Sends each call to the disk or to S3. The S3 client is loaded on first use, since it is slow to load. */
 export class Files implements Storage {
   private s3?: Promise<S3Storage>;
+  private readonly others = new Map<string, Files>();
 
-  constructor(private readonly s3Config: S3ClientConfig) {}
+  constructor(private readonly s3Config: ServiceConfig) {}
+
+  reachedBy(config: ServiceConfig): Storage {
+    const idOf = ({ region, profile, endpoint }: ServiceConfig): string => JSON.stringify([region, profile, endpoint]);
+    const id = idOf(config);
+    if (id === idOf(this.s3Config)) return this;
+    if (!this.others.has(id)) this.others.set(id, new Files(config));
+    return this.others.get(id)!;
+  }
 
   async stat(location: string): Promise<StoredFile | undefined> {
     return (await this.at(location)).stat(location);
@@ -34,6 +43,7 @@ export class Files implements Storage {
 
   async destroy(): Promise<void> {
     (await this.s3)?.destroy();
+    for (const other of this.others.values()) await other.destroy();
   }
 
   private async at(location: string): Promise<Storage> {

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import type { ServiceConfig } from '../dynamodb/clients';
 import { JobError } from '../job/errors';
 
 export interface StoredFile {
@@ -19,6 +20,8 @@ export interface Storage {
   /** Durable once it resolves. The file appears whole or not at all. */
   write(location: string, content: Buffer | Bytes): Promise<void>;
   remove(locations: string[]): Promise<void>;
+  /** The same, with the region, profile and endpoint that a job began with. */
+  reachedBy?(config: ServiceConfig): Storage;
 }
 
 export function isS3(location: string): boolean {

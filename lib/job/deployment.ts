@@ -1,4 +1,4 @@
-/** What the construct and the functions that it deploys must agree on. */
+/** What the construct and the code that it deploys, or that calls it, must agree on. */
 
 /** Lists are joined with spaces, which no name or ARN contains. */
 export type FunctionEnvironment = Record<
@@ -15,6 +15,9 @@ export type FunctionEnvironment = Record<
   | 'POWERTOOLS_SERVICE_NAME',
   string
 >;
+
+/** The description of the stack output that holds the API's URL, by which `--stack` finds it. */
+export const API_URL_OUTPUT = 'The URL of the dynabulk API';
 
 export const JOB_ENDED_EVENT = { source: 'dynabulk', detailType: 'Job Ended' };
 

@@ -5,7 +5,7 @@ import { describeKeys } from '../job/table';
 import { loadJob } from '../store/job-store';
 import type { Operation, Work } from './operation';
 import { type DryRunNotes, dryRunResult } from './steps/dry-run';
-import { journalPages, journalSegments } from './steps/journal';
+import { journalPages } from './steps/journal';
 import { foreseePuts, putItems } from './steps/put-items';
 
 interface Memo {
@@ -34,7 +34,7 @@ export const undo: Operation<RequestOf<'undo'>, Memo, DryRunNotes> = {
   },
 
   async check(job) {
-    const { id, plan, final, attempt, createdAt } = await loadJob(job.store, job.request.job);
+    const { id, plan, pass, final, attempt } = await loadJob(job.store, job.request.job);
     const [then, now] = [plan!.table, job.plan.table];
     if (then.arn !== now.arn || describeKeys(then.keys) !== describeKeys(now.keys)) {
       throw new JobError(
@@ -42,19 +42,12 @@ export const undo: Operation<RequestOf<'undo'>, Memo, DryRunNotes> = {
         `Job ${id} removed items from ${then.arn} with key ${describeKeys(then.keys)}, but this is ${now.arn} with key ${describeKeys(now.keys)}.`,
       );
     }
-    const memo = { segments: await journalSegments(job, id), deleted: final?.counts.deleted ?? 0, attempt };
-    if (memo.segments === 0 && memo.deleted > 0)
-      throw new JobError(
-        'JournalIncomplete',
-        `The journal of job ${id}, from ${createdAt}, has expired or was removed.`,
-      );
-    return memo;
+    return { segments: pass?.total ?? 1, deleted: final?.counts.deleted ?? 0, attempt };
   },
 
   async next(job, ended) {
-    const { segments, deleted, attempt } = job.memo;
+    const { segments: total, deleted, attempt } = job.memo;
     if (!ended) {
-      const total = Math.max(1, segments);
       return {
         pass: {
           name: 'undo',

@@ -24,7 +24,8 @@ export function contextOf(
   { id, createdAt, request, plan }: PlannedJob,
   around: Surroundings,
 ): Context {
-  const { host, store, files, clients } = runtime;
+  const { host, store, clients } = runtime;
+  const files = runtime.files.reachedBy?.(clients.configFor('S3', plan.connection)) ?? runtime.files;
   const { patience } = around;
   const channels = new Map<string, Channel>();
   const handle = (role: TableRole): TableHandle => {

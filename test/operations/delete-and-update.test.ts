@@ -87,6 +87,15 @@ describe('where', () => {
     );
   });
 
+  test.each(['status <> live', 'status != "live"', 'NOT status IN (live, old)', 'NOT begins_with(status, li)'])('%s, whose string lost its quotes, is refused', async (where) => {
+    await world.expectRefusal({ operation: 'delete', table: await world.table({ items: withStatus(4) }), where }, 'InvalidExpression', /single quotes/);
+  });
+
+  test('may compare two attributes', async () => {
+    const table = await world.table({ items: numbered(4, (n) => ({ m: { N: `${n % 2}` } })) });
+    expect((await world.run({ operation: 'delete', table, where: 'n <> m' })).counts.deleted).toBe(2);
+  });
+
   test('that only DynamoDB can fault is still refused at the start', async () => {
     await world.expectRefusal(
       { operation: 'delete', table: await world.table(), where: 'n BETWEEN 5 AND 1' },

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { cpSync, existsSync, mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
+import { runJob } from '../../lib';
 import { KEY_SCHEMAS, itemsFor } from '../support/items';
 import { awsError } from '../support/proxy';
 import { numbered, uniqueName, useWorld } from '../support/world';
@@ -109,6 +110,15 @@ describe('export', () => {
       (await world.run({ operation: 'export', table, file: out('/'), format: 'csv', columns: ['n', 'pk'] }))
         .result.omittedColumns,
     ).toEqual(['rare']);
+  });
+
+  test('a resume reaches S3 as the job did when it began', async () => {
+    const request = { operation: 'export', table: await world.table({ items: numbered(3) }), file: `s3://${await world.bucket()}/out/` };
+    world.proxy.intercept = ({ action, input }) => (action === 'Scan' && !input.Select ? awsError('AccessDeniedException') : undefined);
+    const job = await runJob(request, { region: 'eu-west-1' }).catch((error) => error.job);
+    world.proxy.intercept = undefined;
+    expect((await world.resume(job)).status).toBe('succeeded');
+    expect(new Set(world.proxy.callsOf('PUT').slice(1).map(({ region }) => region))).toEqual(new Set(['eu-west-1']));
   });
 
   test('a dry run makes no file', async () => {

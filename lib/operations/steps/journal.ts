@@ -2,7 +2,7 @@ import type { Item } from '../../dynamodb/item';
 import { fromTypedJson, toTypedJson } from '../../dynamodb/typed-json';
 import { packLines, unpackLines } from '../../files/files';
 import { byLocation } from '../../files/storage';
-import type { Context, Page, Slice } from '../operation';
+import type { Page, Slice } from '../operation';
 import { linePages, padded } from './parts';
 
 /** The format's version is in the path: gzipped lines of typed JSON, a file for each page, a folder for each segment. */
@@ -35,14 +35,4 @@ export async function* journalPages(slice: Slice, jobId: string): AsyncIterable<
           unpackLines(slice.files, location),
     );
   yield* linePages(slice, pieces, fromTypedJson);
-}
-
-/** One more than the highest segment that has a journal. */
-export async function journalSegments(job: Context, jobId: string): Promise<number> {
-  const folder = job.host.folderOf(jobId) + JOURNAL;
-  const files = await job.files.list(folder);
-  return files.reduce(
-    (count, { location }) => Math.max(count, parseInt(location.slice(folder.length)) + 1 || 0),
-    0,
-  );
 }

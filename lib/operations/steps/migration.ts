@@ -5,7 +5,7 @@ import { InvalidValue } from '../../dynamodb/typed-json';
 import { JobError } from '../../job/errors';
 import { type TableInfo, describeKeys } from '../../job/table';
 import type { Context } from '../operation';
-import { sampleItems } from './table-source';
+import { checkWhere, sampleItems } from './table-source';
 import { compileTransform, touchesKeys } from './transform';
 
 /** Returns what turns an item of the source into the items that the target should hold. */
@@ -69,6 +69,7 @@ export async function checkMigration(job: Context): Promise<void> {
     }
   }
 
+  await checkWhere(job);
   const migrate = await migration(job);
   const seen = new Map<string, Item>();
   for (const item of await sampleItems(job)) {

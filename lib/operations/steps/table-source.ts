@@ -1,6 +1,6 @@
-import { type Condition, parseCondition } from '../../dynamodb/expression/condition';
+import { type Condition, parseCondition, unequalNames } from '../../dynamodb/expression/condition';
 import { readInput } from '../../dynamodb/expression/read-input';
-import type { Item } from '../../dynamodb/item';
+import { type Item, attribute } from '../../dynamodb/item';
 import { type ReadInput, readPage, scanPages, spreadOrder } from '../../dynamodb/scan';
 import { fromTypedJson, toTypedJson } from '../../dynamodb/typed-json';
 import { JobError } from '../../job/errors';
@@ -110,15 +110,25 @@ export async function* tablePages(slice: Slice, options: SourceOptions = {}): As
 }
 
 /** A few of the items that the job will read. This also has DynamoDB check the filter. */
-export async function sampleItems(job: Context): Promise<Item[]> {
+export async function sampleItems(job: Context, options: SourceOptions = {}): Promise<Item[]> {
   const { Items = [] } = await readPage(
     job.channel('table', 'read'),
-    { ...inputFor(job, {}), Limit: SAMPLE_ITEMS },
+    { ...inputFor(job, options), Limit: SAMPLE_ITEMS },
     1,
   );
   return Items;
 }
 
 export async function checkWhere(job: Context): Promise<void> {
-  if (job.request.where !== undefined) await sampleItems(job);
+  const { where } = job.request;
+  if (where === undefined) return;
+  await sampleItems(job);
+
+  // If a shell eats the quotes of `status <> 'live'`, what is left matches every item.
+  const names = typeof where === 'string' ? unequalNames(parseCondition(where)) : [];
+  const items = names.length > 0 ? await sampleItems(job, { unfiltered: true }) : [];
+  const unknown = names.find((name) => items.length > 0 && !items.some((item) => attribute(item, name)));
+  if (unknown) {
+    throw new JobError('InvalidExpression', `"where" excludes by an attribute named ${unknown}, which the first items lack, so it would match them all. For the string, write '${unknown}' in single quotes; for the attribute, use the native form.`);
+  }
 }
