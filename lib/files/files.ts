@@ -14,7 +14,8 @@ export class Files implements Storage {
   constructor(private readonly s3Config: ServiceConfig) {}
 
   reachedBy(config: ServiceConfig): Storage {
-    const idOf = ({ region, profile, endpoint }: ServiceConfig): string => JSON.stringify([region, profile, endpoint]);
+    const idOf = ({ region, profile, endpoint }: ServiceConfig): string =>
+      JSON.stringify([region, profile, endpoint]);
     const id = idOf(config);
     if (id === idOf(this.s3Config)) return this;
     if (!this.others.has(id)) this.others.set(id, new Files(config));

@@ -87,8 +87,17 @@ describe('where', () => {
     );
   });
 
-  test.each(['status <> live', 'status != "live"', 'NOT status IN (live, old)', 'NOT begins_with(status, li)'])('%s, whose string lost its quotes, is refused', async (where) => {
-    await world.expectRefusal({ operation: 'delete', table: await world.table({ items: withStatus(4) }), where }, 'InvalidExpression', /single quotes/);
+  test.each([
+    'status <> live',
+    'status != "live"',
+    'NOT status IN (live, old)',
+    'NOT begins_with(status, li)',
+  ])('%s, whose string lost its quotes, is refused', async (where) => {
+    await world.expectRefusal(
+      { operation: 'delete', table: await world.table({ items: withStatus(4) }), where },
+      'InvalidExpression',
+      /single quotes/,
+    );
   });
 
   test('may compare two attributes', async () => {

@@ -113,12 +113,24 @@ describe('export', () => {
   });
 
   test('a resume reaches S3 as the job did when it began', async () => {
-    const request = { operation: 'export', table: await world.table({ items: numbered(3) }), file: `s3://${await world.bucket()}/out/` };
-    world.proxy.intercept = ({ action, input }) => (action === 'Scan' && !input.Select ? awsError('AccessDeniedException') : undefined);
+    const request = {
+      operation: 'export',
+      table: await world.table({ items: numbered(3) }),
+      file: `s3://${await world.bucket()}/out/`,
+    };
+    world.proxy.intercept = ({ action, input }) =>
+      action === 'Scan' && !input.Select ? awsError('AccessDeniedException') : undefined;
     const job = await runJob(request, { region: 'eu-west-1' }).catch((error) => error.job);
     world.proxy.intercept = undefined;
     expect((await world.resume(job)).status).toBe('succeeded');
-    expect(new Set(world.proxy.callsOf('PUT').slice(1).map(({ region }) => region))).toEqual(new Set(['eu-west-1']));
+    expect(
+      new Set(
+        world.proxy
+          .callsOf('PUT')
+          .slice(1)
+          .map(({ region }) => region),
+      ),
+    ).toEqual(new Set(['eu-west-1']));
   });
 
   test('a dry run makes no file', async () => {

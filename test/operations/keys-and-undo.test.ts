@@ -155,6 +155,8 @@ describe('undo', () => {
     rmSync(`${journalOf(undoable)}v1/0`, { recursive: true });
     expect((await world.attempt({ operation: 'undo', job: undoable })).error.code).toBe('JournalIncomplete');
     rmSync(journalOf(undoable), { recursive: true });
-    expect((await world.attempt({ operation: 'undo', job: undoable })).error.message).toMatch(/deleted 200 items, but only 0/);
+    expect((await world.attempt({ operation: 'undo', job: undoable })).error.message).toMatch(
+      /deleted 200 items, but only 0/,
+    );
   });
 });

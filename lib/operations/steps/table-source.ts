@@ -129,6 +129,9 @@ export async function checkWhere(job: Context): Promise<void> {
   const items = names.length > 0 ? await sampleItems(job, { unfiltered: true }) : [];
   const unknown = names.find((name) => items.length > 0 && !items.some((item) => attribute(item, name)));
   if (unknown) {
-    throw new JobError('InvalidExpression', `"where" excludes by an attribute named ${unknown}, which the first items lack, so it would match them all. For the string, write '${unknown}' in single quotes; for the attribute, use the native form.`);
+    throw new JobError(
+      'InvalidExpression',
+      `"where" excludes by an attribute named ${unknown}, which the first items lack, so it would match them all. For the string, write '${unknown}' in single quotes; for the attribute, use the native form.`,
+    );
   }
 }
