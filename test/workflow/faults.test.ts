@@ -1,5 +1,6 @@
 import { Clients } from '../../lib/dynamodb/clients';
 import { WORKING } from '../../lib/dynamodb/retry';
+import { Files } from '../../lib/files/files';
 import { DynamoDbStore } from '../../lib/store/dynamodb-store';
 import { MemoryStore } from '../../lib/store/memory-store';
 import { beginExecution, continueExecution } from '../../lib/workflow/execution';
@@ -105,6 +106,7 @@ const RUNNERS = {
     const base = {
       store,
       clients,
+      files: new Files({}),
       patience,
       heartbeatMs: 20,
       host: { inProcess: false },

@@ -122,7 +122,6 @@ export async function sampleItems(job: Context, options: SourceOptions = {}): Pr
 export async function checkWhere(job: Context): Promise<void> {
   const { where } = job.request;
   if (where === undefined) return;
-  await sampleItems(job);
 
   // If a shell eats the quotes of `status <> 'live'`, what is left matches every item.
   const names = typeof where === 'string' ? unequalNames(parseCondition(where)) : [];
@@ -134,4 +133,5 @@ export async function checkWhere(job: Context): Promise<void> {
       `"where" excludes by an attribute named ${unknown}, which the first items lack, so it would match them all. For the string, write '${unknown}' in single quotes; for the attribute, use the native form.`,
     );
   }
+  await sampleItems(job);
 }
