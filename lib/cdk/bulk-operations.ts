@@ -1,4 +1,4 @@
-import { Annotations, ArnFormat, CfnOutput, Duration, Names, RemovalPolicy, Stack } from 'aws-cdk-lib';
+import { Annotations, CfnOutput, Duration, Names, RemovalPolicy, Stack } from 'aws-cdk-lib';
 import type { HttpApi } from 'aws-cdk-lib/aws-apigatewayv2';
 import type { Alarm, Dashboard, Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
@@ -20,7 +20,7 @@ import { acknowledge } from './nag-exceptions';
 import { type Duty, type Reach, grantDuties } from './permissions';
 import type { BulkOperationsProps } from './props';
 import { environmentOf, keysOf, reachOf } from './reach';
-import { stateMachine } from './state-machine';
+import { executionsOf, stateMachine } from './state-machine';
 import { jobBucket, jobTable } from './storage';
 
 /** A worker hands back after about five minutes. */
@@ -87,14 +87,11 @@ export class BulkOperations extends Construct {
       finish: this.addFunction('FinishFunction', 'finish', TIMEOUT_SECONDS.step, ['finish', 'announce']),
     };
     this.stateMachine = stateMachine(this, steps, new LogGroup(this, 'StateMachineLogs', this.logs));
-    const executions = Stack.of(this).formatArn({
-      service: 'states',
-      resource: 'execution',
-      resourceName: `${this.stateMachine.stateMachineName}:*`,
-      arnFormat: ArnFormat.COLON_RESOURCE_NAME,
-    });
     this.inspection.addStatements(
-      new PolicyStatement({ actions: ['states:DescribeExecution'], resources: [executions] }),
+      new PolicyStatement({
+        actions: ['states:DescribeExecution'],
+        resources: [executionsOf(this.stateMachine)],
+      }),
     );
 
     this.functions = { ...steps, api: this.addStarter('ApiFunction', 'api', TIMEOUT_SECONDS.api) };

@@ -1,4 +1,5 @@
-import { Duration } from 'aws-cdk-lib';
+import { ArnFormat, Duration, Stack } from 'aws-cdk-lib';
+import { Policy, PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
 import {
@@ -19,6 +20,7 @@ import {
 import { LambdaInvoke } from 'aws-cdk-lib/aws-stepfunctions-tasks';
 import type { Construct } from 'constructs';
 
+const MAP_LABEL = 'Segment';
 const WAIT_SECONDS = 3;
 const BACKOFF = {
   interval: Duration.seconds(1),
@@ -37,6 +39,16 @@ const LAMBDA_FAULTS = [
   'Lambda.Unknown',
   'Sandbox.Timedout',
 ];
+
+/** The ARN pattern of a state machine's executions, or of the children of its Map with that label. */
+export function executionsOf(machine: StateMachine, label?: string): string {
+  return Stack.of(machine).formatArn({
+    service: 'states',
+    resource: 'execution',
+    resourceName: `${machine.stateMachineName}${label ? `/${label}` : ''}:*`,
+    arnFormat: ArnFormat.COLON_RESOURCE_NAME,
+  });
+}
 
 export function stateMachine(
   scope: Construct,
@@ -75,7 +87,7 @@ export function stateMachine(
   );
 
   const segments = new DistributedMap(scope, 'Each segment', {
-    label: 'Segment',
+    label: MAP_LABEL,
     itemsPath: '$.segments',
     maxConcurrencyPath: '$.concurrency',
     itemSelector: {
@@ -97,10 +109,21 @@ export function stateMachine(
     .otherwise(new Succeed(scope, 'Job succeeded', { outputPath: '$.job' }));
   finish.next(whatNext);
 
-  return new StateMachine(scope, 'StateMachine', {
+  const machine = new StateMachine(scope, 'StateMachine', {
     comment: 'dynabulk: a bulk operation on a DynamoDB table',
     definitionBody: DefinitionBody.fromChainable(plan.next(whatNext)),
     // State can hold a request's values and a dry run's items, so it stays out of the log.
     logs: { destination: logs, level: LogLevel.ALL, includeExecutionData: false },
   });
+  // A child's ARN holds the Map's label, which the CDK's own grant of these actions leaves out.
+  new Policy(machine, 'Children', {
+    roles: [machine.role],
+    statements: [
+      new PolicyStatement({
+        actions: ['states:DescribeExecution', 'states:StopExecution'],
+        resources: [executionsOf(machine, MAP_LABEL)],
+      }),
+    ],
+  });
+  return machine;
 }

@@ -122,6 +122,16 @@ test('a table given as a construct brings its key, and grantStart lets a role ca
   ]);
 });
 
+test("the state machine may stop its Map's children", () => {
+  const statements = stack
+    .resources('AWS::IAM::Policy')
+    .flatMap(({ PolicyDocument }) => PolicyDocument.Statement);
+  const stoppable = statements.filter(({ Action }) => Action.includes('states:StopExecution'));
+  expect(stoppable.map(({ Resource }) => Resource)).toContainEqual(
+    expect.stringMatching(/:execution:[^:/]+\/Segment:\*$/),
+  );
+});
+
 test('the alarm watches the metric that the functions publish', () => {
   const service = stack.functions.finish.Environment.Variables.POWERTOOLS_SERVICE_NAME;
   expect(stack.resources('AWS::CloudWatch::Alarm')).toMatchObject([
