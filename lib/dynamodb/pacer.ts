@@ -6,7 +6,9 @@ const QUANTUM_SECONDS = 0.09;
 const DOUBLING_SECONDS = 0.2;
 /** After a first throttle, its own or a neighbour's, the limit is near, and it doubles only this often. */
 const WARY_DOUBLING_SECONDS = 1.5;
-/** The next throttle ends the search. Then the rate grows by this share a second, and ever faster while nothing is throttled. */
+/** A throttle this soon after a cut is an echo of the overshoot, which has used up the partition's burst. */
+const ECHO_MS = 400;
+/** The next throttle that is no echo ends the search. Then the rate grows by this share a second, and ever faster while nothing is throttled. */
 const GROWTH = 0.02;
 const GROWTH_ACCELERATION = 0.04;
 /** A slower pacer probes more slowly too, or throttles would be a large share of its few writes. */
@@ -110,7 +112,7 @@ export class Pacer {
     const share = 1 - throttled / (accepted + throttled + 4);
     const least = this.refusals > HEAVY ? MIN_RATE : Math.min(this.rate, this.floor);
     this.rate = Math.max(least, this.rate * Math.max(HARSH, Math.min(this.searching ? FIRM : MILD, share)));
-    this.searching = false;
+    this.searching &&= this.clock.now() - this.cutAt < ECHO_MS;
     this.calmSeconds = 0;
     this.cutAt = this.clock.now();
   }

@@ -36,6 +36,22 @@ describe('on a simulated clock', () => {
     expect(throttledShare).toBeLessThan(0.05);
   });
 
+  test.each([1, 2, 3])(
+    'requests that arrive in a bunch at the start do not slow the whole job, seed %i',
+    async (seed) => {
+      const latency = (now) => 10 + 2 * Math.max(0, 700 - now);
+      const { unitsPerSecond } = await simulateWrites({
+        partitions: 8,
+        capacity: 60,
+        items: 7200,
+        maxEntries: 1,
+        latency,
+        seed,
+      });
+      expect(unitsPerSecond / (8 * 60)).toBeGreaterThan(0.88);
+    },
+  );
+
   test('pacers come back after an outage', async () => {
     const capacity = (now) => (now > 2000 && now < 22_000 ? 0 : 400);
     const { seconds } = await simulateWrites({ partitions: 4, capacity, items: 24_000 });

@@ -36,7 +36,8 @@ export async function simulateWrites({
   items,
   units = 1,
   segments = 32,
-  latency = 10,
+  latency = () => 10,
+  maxEntries = 25,
   seed = 1,
   noise = 0,
   meterFor = undefined,
@@ -58,13 +59,13 @@ export async function simulateWrites({
     return true;
   };
   const carrier = {
-    maxEntries: 25,
+    maxEntries,
     measure: () => ({ units }),
     async send(entries) {
-      await clock.sleep(latency * (0.5 + random() / 2));
+      await clock.sleep(latency(clock.now()) * (0.5 + random() / 2));
       const unprocessed = random() < noise ? entries : entries.filter((entry) => !admit(entry));
       throttled += unprocessed.length;
-      await clock.sleep(latency / 2);
+      await clock.sleep(latency(clock.now()) / 2);
       return { unprocessed, consumed: { CapacityUnits: units * (entries.length - unprocessed.length) } };
     },
   };
