@@ -99,7 +99,15 @@ test('a bare request to the state machine succeeds or fails with its job', async
     7,
     job,
   ]);
-  expect(await execute('table-missing')).toMatchObject({ status: 'FAILED', error: 'JobFailed' });
+
+  // ministack drops the name of a thrown error, so the state machine's own tests check that.
+  const { status, cause } = await execute('table-missing');
+  expect([status, cause]).toEqual(['FAILED', expect.stringMatching(/TableNotFound: job \w+ failed/)]);
+  const [, id] = cause.match(/job (\w+) failed/);
+  expect((await cliJson(['status', id, '--stack', 'dynabulk'])).json).toMatchObject({
+    status: 'failed',
+    error: { code: 'TableNotFound' },
+  });
 });
 
 test('a migration runs with a bundled transform, into a table that it creates', async () => {
