@@ -54,7 +54,7 @@ export function jobText(job: Job): string {
   const took = finishedAt ? ` in ${duration((Date.parse(finishedAt) - Date.parse(createdAt)) / 1000)}` : '';
   const rows: [string, string | undefined][] = [
     ['job', job.id],
-    ['items', countsText(job)],
+    ['counts', countsText(job)],
     ['segments', job.status === 'succeeded' ? undefined : `${segments.done} of ${segments.total} done`],
     [
       'time left',
