@@ -30,6 +30,8 @@ export const ERROR_STATUS = {
   MethodNotAllowed: 405,
   IdempotencyConflict: 409,
   WrongStatus: 409,
+  JobUndone: 409,
+  TargetTaken: 409,
   SettingFailed: 409,
   TableReplaced: 409,
   FileChanged: 409,

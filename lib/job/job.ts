@@ -31,6 +31,7 @@ export const jobSchema = z.strictObject({
   place: placeSchema.optional().describe('where its table is'),
   targetPlace: placeSchema.optional().describe('where its target is'),
   replayed: z.boolean().optional().describe('in the answer to a start: its key had started this job before'),
+  undoneBy: z.string().optional().describe('the latest undo that has begun to take it back'),
   phase: z.string().optional().describe('what a running job is doing'),
   counts: countsSchema,
   lowerBound: z.boolean().optional().describe('more items may have been written or deleted than are counted'),

@@ -40,6 +40,7 @@ export function viewJob(job: JobRecord, segments: SegmentRecord[], now: number):
     request: job.request,
     place: job.plan?.table.place,
     targetPlace: job.plan?.target?.place,
+    undoneBy: job.undoneBy,
     phase: job.status !== 'running' ? undefined : job.stop ? 'stopping' : (job.pass?.name ?? 'preparing'),
     counts: totals.counts,
     lowerBound: totals.lowerBound,

@@ -23,6 +23,8 @@ export interface Operation<Request = AnyRequest, State = unknown> {
   inputBytes?(state: State): number;
   /** Refuses all that can be refused, and writes nothing. */
   check(job: Context<Request, undefined>): Promise<State>;
+  /** Refuses a resume that what other jobs have done since would make unsafe. It writes nothing. */
+  checkResume?(job: Context<Request, State>): Promise<void>;
   /** In order. It is asked anew by every step and worker, and does nothing itself. */
   stages(job: Context<Request, State>): (Stage | false | undefined)[];
   /** What it adds to the result of a dry run. */
