@@ -73,6 +73,12 @@ export function openApiDocument(): Json {
   const filters = [
     { name: 'status', in: 'query', schema: { enum: STATUSES } },
     {
+      name: 'table',
+      in: 'query',
+      description: 'Only the jobs that read or wrote the table with this name or ARN.',
+      schema: { type: 'string' },
+    },
+    {
       name: 'limit',
       in: 'query',
       schema: { type: 'integer', minimum: 1, maximum: MAX_LIMIT, default: DEFAULT_LIMIT },
@@ -91,7 +97,10 @@ export function openApiDocument(): Json {
           'listJobs',
           'List jobs, newest first.',
           200,
-          listOf('jobs', 'Job', { next: { type: 'string' } }),
+          listOf('jobs', 'Job', {
+            next: { type: 'string' },
+            warnings: { type: 'array', items: { type: 'string' } },
+          }),
           { parameters: filters },
         ),
       },

@@ -103,9 +103,14 @@ export class RemoteJobs implements Jobs {
     return (await this.call<{ segments: SegmentView[] }>('GET', `${pathOf(id)}/segments`)).segments;
   }
 
-  list({ status, limit, next }: ListQuery): Promise<JobList> {
+  list({ status, table, limit, next }: ListQuery): Promise<JobList> {
     return this.call('GET', '/jobs', {
-      query: { limit: String(limit), ...(status && { status }), ...(next && { next }) },
+      query: {
+        limit: String(limit),
+        ...(status && { status }),
+        ...(table && { table }),
+        ...(next && { next }),
+      },
     });
   }
 

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { JobError, shorten } from '../job/errors';
 import { type Job, type ListQuery, STATUSES } from '../job/job';
-import { TABLE_PATTERN, type TablesQuery } from '../job/look';
+import { TABLE_PATTERN, type TablesQuery, findRequestSchema } from '../job/look';
 import { parseCutover, parseFind, parseJson, parseLimits, parseRequest } from '../job/parse-request';
 import type { AnyRequest } from '../job/request';
 import { POSITION } from '../store/job-store';
@@ -78,15 +78,25 @@ export function problemResponse(error: unknown): ApiResponse {
 }
 
 export function parseListQuery(query: URLSearchParams): ListQuery {
-  const { status: wanted, limit = String(DEFAULT_LIMIT), next, ...unknown } = Object.fromEntries(query);
+  const {
+    status: wanted,
+    table,
+    limit = String(DEFAULT_LIMIT),
+    next,
+    ...unknown
+  } = Object.fromEntries(query);
   for (const name of Object.keys(unknown))
-    refuse(`"${shorten(name, 80)}" is not a parameter of GET /jobs, which takes status, limit and next.`);
+    refuse(
+      `"${shorten(name, 80)}" is not a parameter of GET /jobs, which takes status, table, limit and next.`,
+    );
   const status = STATUSES.find((name) => name === wanted);
   if (wanted !== status) refuse(`"status" must be one of ${STATUSES.join(', ')}.`);
   if (!/^[1-9]\d*$/.test(limit) || Number(limit) > MAX_LIMIT)
     refuse(`"limit" must be a whole number from 1 to ${MAX_LIMIT}.`);
   if (next !== undefined && !POSITION.test(next)) refuse('"next" must be the value from the page before.');
-  return { status, limit: Number(limit), next };
+  if (table !== undefined && !findRequestSchema.shape.table.safeParse(table).success)
+    refuse(`"table" must be the name or the ARN of a table, not "${shorten(table, 80)}".`);
+  return { status, table, limit: Number(limit), next };
 }
 
 export function parseTablesQuery(query: URLSearchParams): TablesQuery {

@@ -139,6 +139,7 @@ export function addJobCommands(program: Command): void {
     .command('jobs')
     .description('List jobs, newest first')
     .option('--status <status>', 'running, succeeded, failed or cancelled')
+    .option('--table <name>', 'only the jobs that read or wrote this table')
     .option('--limit <number>', 'how many to list')
     .option('--next <token>', 'go on from an earlier list');
   onRun(list, (_, options) =>
@@ -146,6 +147,7 @@ export function addJobCommands(program: Command): void {
       const page = await jobs.list(parseListQuery(new URLSearchParams(list.opts())));
       const lines = [jobsTable(page.jobs), ...(page.next ? [`More: --next ${page.next}`] : [])];
       print(options, page, page.jobs.length > 0 ? lines.join('\n') : 'No jobs.');
+      note(...(page.warnings ?? []));
       return 0;
     }),
   );

@@ -112,9 +112,13 @@ export type JobOf<Name extends OperationName> = Omit<Job, 'result'> & { result?:
 export interface JobList {
   jobs: Job[];
   next?: string;
+  /** Names each job that is left out because its record cannot be read. */
+  warnings?: string[];
 }
 
 export interface ListQuery {
+  /** Only the jobs that read or wrote the table with this name or ARN. */
+  table?: string;
   status?: Status;
   limit: number;
   next?: string;

@@ -14,8 +14,22 @@ import type { AnyRequest } from './request';
 type JobV1 = Omit<JobRecord, 'plan'> & { plan?: Omit<Plan, 'state'> & { memo?: MemoV1 } };
 type SegmentV1 = Omit<SegmentRecord, 'output'> & { notes: object };
 
-export function openRecord<Record extends Stored>(json: string): Record {
-  const record = JSON.parse(json) as { version: unknown };
+function parseRecord(json: string, where: string): { version: unknown } {
+  try {
+    const record = JSON.parse(json) as unknown;
+    if (typeof record === 'object' && record !== null && 'version' in record) return record;
+  } catch {
+    // Refused below, as any other content is.
+  }
+  throw new JobError(
+    'InvalidFile',
+    `${where} is damaged: it is cut short, or is not a job's record. Put it back from a backup.`,
+  );
+}
+
+/** `where` names the record's place, for the error if it is damaged. */
+export function openRecord<Record extends Stored>(json: string, where = 'A stored record'): Record {
+  const record = parseRecord(json, where);
   if (record.version === RECORD_VERSION) return record as Record;
   if (record.version !== 1) {
     throw new JobError(

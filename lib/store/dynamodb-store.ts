@@ -1,71 +1,72 @@
 import { randomUUID } from 'node:crypto';
-import {
-  type DynamoDBClient,
-  GetItemCommand,
-  PutItemCommand,
-  QueryCommand,
-  type QueryCommandInput,
-  UpdateItemCommand,
-  type UpdateItemCommandInput,
-} from '@aws-sdk/client-dynamodb';
+import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import type { ListQuery } from '../job/job';
 import { openRecord } from '../job/open-record';
 import type { JobRecord, SegmentId, SegmentRecord, Stored } from '../job/record';
-import { isNamed } from '../dynamodb/faults';
 import type { Item } from '../items/item';
-import { type RetryPolicy, type SendOptions, briefly, retrying } from '../dynamodb/retry';
-import { type JobStore, type Ledger, type RecordPage, pageOf, positionOf } from './job-store';
-import { LargeOutput } from './large-output';
+import type { RetryPolicy } from '../dynamodb/retry';
+import { DynamoDbHistory, IN_HISTORY } from './dynamodb-history';
+import { type JobStore, type Ledger, idIn, positionOf } from './job-store';
+import { JobTable, key, mapInParallel } from './job-table';
+import { LargeOutput, detachedNames } from './large-output';
+import { Listing, type RecordPage } from './listing';
 import { JOB_TABLE } from './table-schema';
 
 const DAY_SECONDS = 86_400;
 /** The longest that an execution can run. A running job's record must not expire under it. */
 const MAX_RUN_DAYS = 366;
+/** It sorts after every position. */
+const NEWEST = '~';
 
 /** Jobs in the stack's table. Each record is JSON in one attribute, beside its keys. */
 export class DynamoDbStore implements JobStore, Ledger {
   readonly ledger: Ledger = this;
+  private readonly table: JobTable;
+  private readonly history: DynamoDbHistory;
   private readonly largeOutput = new LargeOutput({
     put: async (name, json) => {
-      const Item = { ...key(`output#${name}`, 'output'), record: { S: json }, ...this.expiry(1) };
-      await this.call((options) =>
-        this.client.send(new PutItemCommand({ TableName: this.tableName, Item }), options),
-      );
+      await this.table.put({ Item: { ...outputKey(name), record: { S: json }, ...this.expiry(1) } });
     },
-    get: (name) => this.getJson(key(`output#${name}`, 'output')),
+    get: async (name) => (await this.table.get(outputKey(name)))?.record?.S,
   });
 
   constructor(
-    private readonly client: DynamoDBClient,
-    private readonly tableName: string,
-    private readonly retentionDays: number,
+    client: DynamoDBClient,
+    tableName: string,
+    readonly retentionDays: number,
     private readonly retry: RetryPolicy,
-  ) {}
+  ) {
+    this.table = new JobTable(client, tableName, retry);
+    this.history = new DynamoDbHistory(this.table, retry.clock);
+  }
 
   getJob(id: string): Promise<JobRecord | undefined> {
     return this.get(key(id, 'job'));
   }
 
-  saveJob(job: JobRecord): Promise<boolean> {
-    return this.save(job, {
+  async saveJob(job: JobRecord): Promise<boolean> {
+    const expiry = this.expiry(job.status === 'running' ? MAX_RUN_DAYS : 0);
+    // The job may go on if this save fails, so its entry gets the shorter life only afterwards.
+    await this.history.enter(job, 'running', this.expiry(MAX_RUN_DAYS));
+    const saved = await this.save(job, {
       ...key(job.id, 'job'),
       [JOB_TABLE.position]: { S: positionOf(job) },
       [JOB_TABLE.indexes.byTime]: { S: 'jobs' },
       [JOB_TABLE.indexes.byStatus]: { S: job.status },
-      ...this.expiry(job.status === 'running' ? MAX_RUN_DAYS : 0),
+      [IN_HISTORY]: { BOOL: true },
+      ...expiry,
     });
+    if (saved && job.status !== 'running') {
+      // If this fails, the entry only outlives its job.
+      await this.history.enter(job, 'ended', expiry).catch(() => undefined);
+    }
+    return saved;
   }
 
-  async listJobs({ status, limit, next }: ListQuery): Promise<RecordPage> {
-    const IndexName = status ? 'byStatus' : 'byTime';
-    const query = {
-      IndexName,
-      KeyConditionExpression: '#group = :group AND #position < :next',
-      ExpressionAttributeNames: { '#group': JOB_TABLE.indexes[IndexName], '#position': JOB_TABLE.position },
-      ExpressionAttributeValues: { ':group': { S: status ?? 'jobs' }, ':next': { S: next ?? '~' } },
-      ScanIndexForward: false,
-    };
-    return pageOf(await this.query(query, limit + 1), limit);
+  async listJobs(query: ListQuery): Promise<RecordPage> {
+    const listing = new Listing(query);
+    await (query.table === undefined ? this.listAll(query, listing) : this.listOfTable(query, listing));
+    return listing.page();
   }
 
   async getSegment(id: SegmentId): Promise<SegmentRecord | undefined> {
@@ -81,12 +82,32 @@ export class DynamoDbStore implements JobStore, Ledger {
     return this.largeOutput.attach(segments);
   }
 
-  listSegments(jobId: string, passNumber: number): Promise<SegmentRecord[]> {
-    return this.query({
-      KeyConditionExpression: 'pk = :job AND begins_with(sk, :pass)',
-      ExpressionAttributeValues: { ':job': { S: jobId }, ':pass': { S: `segment#${passNumber}#` } },
-      ConsistentRead: true,
-    });
+  async listSegments(jobId: string, passNumber: number): Promise<SegmentRecord[]> {
+    const segments: SegmentRecord[] = [];
+    for await (const page of this.checkpointPages(jobId, `segment#${passNumber}#`))
+      segments.push(...page.map(recordIn<SegmentRecord>));
+    return segments;
+  }
+
+  /** Gives a new expiry to the job's checkpoints that were last saved before a time, until `signal` aborts. */
+  async renewCheckpoints(jobId: string, savedBefore: number, signal: AbortSignal): Promise<void> {
+    const due = savedBefore / 1000 + this.retentionDays * DAY_SECONDS;
+    const renew = (Key: Item, extraDays: number): Promise<unknown> =>
+      this.table.update({
+        Key,
+        UpdateExpression: `SET ${JOB_TABLE.expiry} = :expiry`,
+        ConditionExpression: 'attribute_exists(pk)',
+        ExpressionAttributeValues: { ':expiry': this.expiry(extraDays)[JOB_TABLE.expiry]! },
+      });
+    for await (const page of this.checkpointPages(jobId, 'segment#')) {
+      const old = page.filter((item) => Number(item[JOB_TABLE.expiry]?.N) < due);
+      await mapInParallel(old, async (item) => {
+        if (signal.aborted) return;
+        for (const name of detachedNames(recordIn(item))) await renew(outputKey(name), 1);
+        await renew({ pk: item.pk!, sk: item.sk! }, 0);
+      });
+      if (signal.aborted) return;
+    }
   }
 
   async reserve(name: string, milliseconds: number, earliest: number): Promise<number> {
@@ -112,9 +133,8 @@ export class DynamoDbStore implements JobStore, Ledger {
   }
 
   /** Takes a worker's slot until a time, unless another holds it. */
-  async holdSlot(slot: number, holder: string, until: number): Promise<boolean> {
-    const input = {
-      TableName: this.tableName,
+  holdSlot(slot: number, holder: string, until: number): Promise<boolean> {
+    return this.table.put({
       Item: {
         ...key(`slot#${slot}`, 'slot'),
         holder: { S: holder },
@@ -126,10 +146,7 @@ export class DynamoDbStore implements JobStore, Ledger {
         ':now': { N: String(this.retry.clock.now()) },
         ':holder': { S: holder },
       },
-    };
-    return Boolean(
-      await this.conditionally((options) => this.client.send(new PutItemCommand(input), options)),
-    );
+    });
   }
 
   /** A record that never expires, for what must be remembered after its job is gone. */
@@ -141,6 +158,40 @@ export class DynamoDbStore implements JobStore, Ledger {
     return this.save(record, key(`lasting#${name}`, 'record'));
   }
 
+  private async listAll({ status, limit, next = NEWEST }: ListQuery, listing: Listing): Promise<void> {
+    const IndexName = status ? 'byStatus' : 'byTime';
+    const pages = this.table.pages({
+      IndexName,
+      KeyConditionExpression: '#group = :group AND #position < :next',
+      ExpressionAttributeNames: { '#group': JOB_TABLE.indexes[IndexName], '#position': JOB_TABLE.position },
+      ExpressionAttributeValues: { ':group': { S: status ?? 'jobs' }, ':next': { S: next } },
+      ScanIndexForward: false,
+      Limit: limit + 1,
+    });
+    for await (const page of pages) {
+      for (const item of page) listing.offer(item[JOB_TABLE.position]!.S!, () => recordIn(item));
+      if (listing.isFull()) return;
+    }
+  }
+
+  private async listOfTable({ limit, next }: ListQuery, listing: Listing): Promise<void> {
+    if (!next) await this.history.catchUp();
+    for await (const positions of this.history.positions(listing.tableName!, next ?? NEWEST, limit + 1)) {
+      const items = await mapInParallel(positions, (position) => this.table.get(key(idIn(position), 'job')));
+      for (const [index, item] of items.entries())
+        listing.offer(positions[index]!, () => item && recordIn(item));
+      if (listing.isFull()) return;
+    }
+  }
+
+  private checkpointPages(jobId: string, prefix: string): AsyncIterable<Item[]> {
+    return this.table.pages({
+      KeyConditionExpression: 'pk = :job AND begins_with(sk, :pass)',
+      ExpressionAttributeValues: { ':job': { S: jobId }, ':pass': { S: prefix } },
+      ConsistentRead: true,
+    });
+  }
+
   /** A lost reply makes a counter count twice, which errs on the side of spending less. */
   private async count(
     name: string,
@@ -148,37 +199,25 @@ export class DynamoDbStore implements JobStore, Ledger {
     values: Item,
     ConditionExpression?: string,
   ): Promise<number | undefined> {
-    const input: UpdateItemCommandInput = {
-      TableName: this.tableName,
+    const counter = await this.table.update({
       Key: key(`ledger#${name}`, 'counter'),
       UpdateExpression: `SET amount = ${value}, ${JOB_TABLE.expiry} = :expiry`,
       ConditionExpression,
-      ExpressionAttributeValues: { ...values, ':expiry': this.expiry()[JOB_TABLE.expiry]! },
-      ReturnValues: 'ALL_NEW',
-    };
-    const reply = await this.conditionally((options) =>
-      this.client.send(new UpdateItemCommand(input), options),
-    );
-    return reply && Number(reply.Attributes?.amount?.N);
+      ExpressionAttributeValues: { ...values, ':expiry': this.expiry(MAX_RUN_DAYS)[JOB_TABLE.expiry]! },
+    });
+    return counter && Number(counter.amount?.N);
   }
 
   private async get<Record extends Stored>(Key: Item): Promise<Record | undefined> {
-    const json = await this.getJson(Key);
-    return json === undefined ? undefined : openRecord<Record>(json);
+    const item = await this.table.get(Key);
+    return item && recordIn<Record>(item);
   }
 
-  private async getJson(Key: Item): Promise<string | undefined> {
-    const input = { TableName: this.tableName, Key, ConsistentRead: true };
-    const { Item } = await this.call((options) => this.client.send(new GetItemCommand(input), options));
-    return Item?.record?.S;
-  }
-
-  private async save(record: Stored, attributes: Item): Promise<boolean> {
+  private save(record: Stored, attributes: Item): Promise<boolean> {
     // The stamp lets a save whose reply was lost recognise itself when it is sent again.
     const stamp = { S: randomUUID() };
     const first = record.revision === 1;
-    const input = {
-      TableName: this.tableName,
+    return this.table.put({
       Item: {
         ...attributes,
         record: { S: JSON.stringify(record) },
@@ -190,43 +229,7 @@ export class DynamoDbStore implements JobStore, Ledger {
         ':stamp': stamp,
         ...(!first && { ':previous': { N: String(record.revision - 1) } }),
       },
-    };
-    return Boolean(
-      await this.conditionally((options) => this.client.send(new PutItemCommand(input), options)),
-    );
-  }
-
-  private async query<Record extends Stored>(
-    query: Omit<QueryCommandInput, 'TableName'>,
-    Limit?: number,
-  ): Promise<Record[]> {
-    const records: Record[] = [];
-    let ExclusiveStartKey: Item | undefined;
-    do {
-      const input: QueryCommandInput = { ...query, TableName: this.tableName, Limit, ExclusiveStartKey };
-      const page = await this.call((options) => this.client.send(new QueryCommand(input), options));
-      for (const item of page.Items ?? []) records.push(openRecord<Record>(item.record?.S ?? ''));
-      ExclusiveStartKey = page.LastEvaluatedKey;
-    } while (ExclusiveStartKey && records.length < (Limit ?? Infinity));
-    return records;
-  }
-
-  private async conditionally<Output>(
-    send: (options: SendOptions) => Promise<Output>,
-  ): Promise<Output | undefined> {
-    return this.call(send).catch((error: unknown) => {
-      if (!isNamed(error, 'ConditionalCheckFailedException')) throw error;
-      return undefined;
     });
-  }
-
-  private call<Output>(send: (options: SendOptions) => Promise<Output>): Promise<Output> {
-    const brief = briefly(this.retry);
-    return retrying(
-      send,
-      { client: this.client, subject: 'the job table' },
-      { ...brief, outageMs: brief.stallMs },
-    );
   }
 
   private expiry(extraDays = 0): Item {
@@ -235,8 +238,12 @@ export class DynamoDbStore implements JobStore, Ledger {
   }
 }
 
-function key(pk: string, sk: string): Item {
-  return { pk: { S: pk }, sk: { S: sk } };
+function recordIn<Record extends Stored>(item: Item): Record {
+  return openRecord<Record>(item.record?.S ?? '', `The record "${item.pk?.S}" in the job table`);
+}
+
+function outputKey(name: string): Item {
+  return key(`output#${name}`, 'output');
 }
 
 function segmentKey({ jobId, passNumber, index }: SegmentId): Item {

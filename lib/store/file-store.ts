@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
 import { linkSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
@@ -6,7 +6,8 @@ import { dirname, join, resolve } from 'node:path';
 import { type ListQuery, STATUSES } from '../job/job';
 import { openRecord } from '../job/open-record';
 import type { JobRecord, SegmentId, SegmentRecord, Stored } from '../job/record';
-import { type JobStore, type RecordPage, pageOf, positionOf } from './job-store';
+import { type JobStore, idIn, positionOf, tableNamesOf } from './job-store';
+import { Listing, type RecordPage } from './listing';
 import { MemoryLedger } from './memory-store';
 
 export function defaultHome(): string {
@@ -25,6 +26,7 @@ export function defaultHome(): string {
  *     jobs/<id>/<revision>.json            the highest revision is the job
  *     jobs/<id>/pass-<n>/<segment>.json    checkpoints
  *     list/<position>.<status>             empty files, so that listing opens only the jobs it shows
+ *     history/<position>.<table>...        empty files, with a hash of the name of each of the job's tables
  */
 export class FileStore implements JobStore {
   readonly ledger = new MemoryLedger();
@@ -32,9 +34,7 @@ export class FileStore implements JobStore {
   constructor(private readonly home: string) {}
 
   async getJob(id: string): Promise<JobRecord | undefined> {
-    const folder = join(this.home, 'jobs', id);
-    const latest = Math.max(0, ...numbered(folder));
-    return read(join(folder, `${latest}.json`));
+    return this.readJob(id);
   }
 
   async saveJob(job: JobRecord): Promise<boolean> {
@@ -43,8 +43,9 @@ export class FileStore implements JobStore {
       // The marker comes first, so that a crash leaves a spare one rather than an unlisted job.
       mkdirSync(join(this.home, 'list'), { recursive: true });
       writeFileSync(marker(job.status), '');
+      if (job.revision === 1) this.enterInHistory(job);
       // Any process may change a job. Only one can link a given revision, so no lock can be left behind.
-      return ignoring('EEXIST', () => (linkSync(draft, path), true)) ?? false;
+      return ignoring(['EEXIST'], () => (linkSync(draft, path), true)) ?? false;
     });
     // Until the job succeeds, a resume in another process may need any of its markers again.
     if (saved && job.status === 'succeeded') {
@@ -53,15 +54,29 @@ export class FileStore implements JobStore {
     return saved;
   }
 
-  async listJobs({ status, limit, next }: ListQuery): Promise<RecordPage> {
-    const jobs: JobRecord[] = [];
-    for (const marker of namesIn(join(this.home, 'list')).sort().reverse()) {
-      const [position = '', listed] = marker.split('.');
-      if (!position || (next && position >= next) || (status && listed !== status)) continue;
-      const job = await this.getJob(position.slice(position.indexOf('-') + 1));
-      if (job && job.status === listed && positionOf(job) === position && jobs.push(job) > limit) break;
+  async listJobs(query: ListQuery): Promise<RecordPage> {
+    const { status, next } = query;
+    const listing = new Listing(query);
+    const markers = namesIn(join(this.home, 'list')).map((name) => name.split('.'));
+    const positions = markers
+      .filter(([position, listed]) => position && (!next || position < next) && listed === (status ?? listed))
+      .map(([position]) => position!);
+    const tablesByPosition = listing.tableName === undefined ? undefined : this.readHistory();
+    const wantedTable = hashOf(listing.tableName ?? '');
+
+    for (const position of [...new Set(positions)].sort().reverse()) {
+      const tables = tablesByPosition?.get(position);
+      if (tables && !tables.includes(wantedTable)) continue;
+      listing.offer(position, () => {
+        const job = this.readJob(idIn(position));
+        // A release that kept no history stored this job. It need not be opened again for other tables.
+        if (job && tablesByPosition && !tables)
+          ignoring(['EACCES', 'EROFS', 'ENOSPC'], () => this.enterInHistory(job));
+        return job;
+      });
+      if (listing.isFull()) break;
     }
-    return pageOf(jobs, limit);
+    return listing.page();
   }
 
   async getSegment(id: SegmentId): Promise<SegmentRecord | undefined> {
@@ -86,9 +101,31 @@ export class FileStore implements JobStore {
     return segments;
   }
 
+  private readJob(id: string): JobRecord | undefined {
+    const folder = join(this.home, 'jobs', id);
+    const latest = Math.max(0, ...numbered(folder));
+    return read(join(folder, `${latest}.json`));
+  }
+
+  private enterInHistory(job: JobRecord): void {
+    const name = [positionOf(job), ...tableNamesOf(job).map(hashOf)].join('.');
+    mkdirSync(join(this.home, 'history'), { recursive: true });
+    writeFileSync(join(this.home, 'history', name), '');
+  }
+
+  private readHistory(): Map<string, string[]> {
+    const entries = namesIn(join(this.home, 'history')).map((name) => name.split('.'));
+    return new Map(entries.map(([position, ...tables]) => [position!, tables]));
+  }
+
   private pathOf({ jobId, passNumber, index }: SegmentId): string {
     return join(this.home, 'jobs', jobId, `pass-${passNumber}`, `${index}.json`);
   }
+}
+
+/** A table's name may be too long for a file's, and some disks do not tell upper case from lower. */
+function hashOf(tableName: string): string {
+  return createHash('sha256').update(tableName).digest('hex').slice(0, 16);
 }
 
 /** Writes a record to the disk under another name, and lets `commit` put it in place in one step. */
@@ -108,11 +145,11 @@ async function place(
 }
 
 function read<Record extends Stored>(path: string): Record | undefined {
-  return ignoring('ENOENT', () => openRecord<Record>(readFileSync(path, 'utf8')));
+  return ignoring(['ENOENT'], () => openRecord<Record>(readFileSync(path, 'utf8'), path));
 }
 
 function namesIn(folder: string): string[] {
-  return ignoring('ENOENT', () => readdirSync(folder)) ?? [];
+  return ignoring(['ENOENT'], () => readdirSync(folder)) ?? [];
 }
 
 function numbered(folder: string): number[] {
@@ -121,11 +158,11 @@ function numbered(folder: string): number[] {
     .map((name) => parseInt(name));
 }
 
-function ignoring<Value>(code: string, action: () => Value): Value | undefined {
+function ignoring<Value>(codes: string[], action: () => Value): Value | undefined {
   try {
     return action();
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== code) throw error;
+    if (!codes.includes((error as NodeJS.ErrnoException).code ?? '')) throw error;
     return undefined;
   }
 }

@@ -20,8 +20,8 @@ export function writtenTable({ request, plan }: Pick<JobRecord, 'request' | 'pla
 export async function* jobsNaming(store: JobStore, name: string): AsyncIterable<JobRecord> {
   let next: string | undefined;
   do {
-    const page = await store.listJobs({ limit: PAGE_SIZE, next });
-    yield* page.jobs.filter(({ plan }) => [plan?.table.name, plan?.target?.name].includes(shortName(name)));
+    const page = await store.listJobs({ table: shortName(name), limit: PAGE_SIZE, next });
+    yield* page.jobs;
     next = page.next;
   } while (next);
 }

@@ -2,17 +2,13 @@ import { JobError } from '../job/errors';
 import type { ListQuery } from '../job/job';
 import type { JobRecord, SegmentId, SegmentRecord } from '../job/record';
 import { JOB_ID } from '../job/request';
-
-export interface RecordPage {
-  jobs: JobRecord[];
-  next?: string;
-}
+import type { RecordPage } from './listing';
 
 /** Where jobs and checkpoints are kept. A save succeeds only on top of the revision before it. */
 export interface JobStore {
   getJob(id: string): Promise<JobRecord | undefined>;
   saveJob(job: JobRecord): Promise<boolean>;
-  /** Newest first. */
+  /** Newest first. For one table it reads only that table's jobs, and misses none that has been saved. */
   listJobs(query: ListQuery): Promise<RecordPage>;
   getSegment(id: SegmentId): Promise<SegmentRecord | undefined>;
   saveSegment(segment: SegmentRecord): Promise<boolean>;
@@ -38,9 +34,13 @@ export function positionOf(job: JobRecord): string {
   return `${Date.parse(job.createdAt)}-${job.id}`;
 }
 
-/** Makes a page out of up to `limit + 1` jobs. */
-export function pageOf(jobs: JobRecord[], limit: number): RecordPage {
-  return jobs.length > limit ? { jobs: jobs.slice(0, limit), next: positionOf(jobs[limit - 1]!) } : { jobs };
+export function idIn(position: string): string {
+  return position.slice(position.indexOf('-') + 1);
+}
+
+/** The names of the tables in whose history the job stands. A refused request is in none. */
+export function tableNamesOf({ plan }: JobRecord): string[] {
+  return [...new Set([plan?.table, plan?.target].flatMap((table) => table?.name ?? []))];
 }
 
 export async function loadJob(store: JobStore, id: string): Promise<JobRecord> {

@@ -16,6 +16,15 @@ export interface Shelf {
   get(name: string): Promise<string | undefined>;
 }
 
+function detachedFields({ jobId, detached = {} }: Slim): [field: string, name: string][] {
+  return Object.entries(detached).map(([field, hash]) => [field, `${jobId}#${hash}`]);
+}
+
+/** The names under which the large fields of a stored checkpoint are kept. */
+export function detachedNames(segment: Slim): string[] {
+  return detachedFields(segment).map(([, name]) => name);
+}
+
 /**
  * A job's checkpoints share one partition key, are saved every second and are all read at each poll.
  * So their large fields, such as examples and column names, are stored apart, once, under their hash.
@@ -49,9 +58,7 @@ export class LargeOutput {
   }
 
   async attach(segments: Slim[]): Promise<SegmentRecord[]> {
-    const namesOf = ({ jobId, detached = {} }: Slim): [field: string, name: string][] =>
-      Object.entries(detached).map(([field, hash]) => [field, `${jobId}#${hash}`]);
-    const queue = new Set(segments.flatMap(namesOf).map(([, name]) => name)).values();
+    const queue = new Set(segments.flatMap(detachedNames)).values();
     const values = new Map<string, unknown>();
     const readSome = async (): Promise<void> => {
       for (const name of queue) {
@@ -65,7 +72,7 @@ export class LargeOutput {
 
     return segments.map((slim) => {
       const { detached, ...segment } = slim;
-      const large = namesOf(slim).map(([field, name]) => [field, values.get(name)] as const);
+      const large = detachedFields(slim).map(([field, name]) => [field, values.get(name)] as const);
       return detached ? { ...segment, output: { ...segment.output, ...Object.fromEntries(large) } } : segment;
     });
   }

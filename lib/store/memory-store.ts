@@ -1,6 +1,7 @@
 import type { ListQuery } from '../job/job';
 import type { JobRecord, SegmentId, SegmentRecord, Stored } from '../job/record';
-import { type JobStore, type Ledger, type RecordPage, pageOf, positionOf } from './job-store';
+import { type JobStore, type Ledger, positionOf } from './job-store';
+import { Listing, type RecordPage } from './listing';
 
 /** Enough wherever all of a run's workers are in one process. */
 export class MemoryLedger implements Ledger {
@@ -33,16 +34,12 @@ export class MemoryStore implements JobStore {
     return save(this.jobs, job.id, job);
   }
 
-  async listJobs({ status, limit, next }: ListQuery): Promise<RecordPage> {
-    const jobs = [...this.jobs.values()].filter(
-      (job) => (!status || job.status === status) && (!next || positionOf(job) < next),
-    );
-    return structuredClone(
-      pageOf(
-        jobs.sort((a, b) => (positionOf(a) < positionOf(b) ? 1 : -1)),
-        limit,
-      ),
-    );
+  async listJobs(query: ListQuery): Promise<RecordPage> {
+    const listing = new Listing(query);
+    const newestFirst = [...this.jobs.values()].sort((a, b) => (positionOf(a) < positionOf(b) ? 1 : -1));
+    for (const job of newestFirst)
+      if (!query.next || positionOf(job) < query.next) listing.offer(positionOf(job), () => job);
+    return structuredClone(listing.page());
   }
 
   async getSegment(id: SegmentId): Promise<SegmentRecord | undefined> {

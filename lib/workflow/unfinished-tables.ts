@@ -6,7 +6,8 @@ import type { JobRecord } from '../job/record';
 import { type AnyRequest, addressOf } from '../job/request';
 import { type TableInfo, exists } from '../job/table';
 import type { Context } from '../flow/context';
-import { type JobStore, recentUnfinishedJobs } from '../store/job-store';
+import { jobsNaming } from '../store/history';
+import type { JobStore } from '../store/job-store';
 
 /** The table that a job has begun to make, and has not finished. */
 function tableInTheMaking({ plan, request, unstoppable, error }: JobRecord): TableInfo | undefined {
@@ -16,7 +17,10 @@ function tableInTheMaking({ plan, request, unstoppable, error }: JobRecord): Tab
 }
 
 async function makersOf(store: JobStore, name: string): Promise<JobRecord[]> {
-  return (await recentUnfinishedJobs(store)).filter((job) => tableInTheMaking(job)?.name === name);
+  const makers: JobRecord[] = [];
+  for await (const job of jobsNaming(store, name))
+    if (job.status !== 'succeeded' && tableInTheMaking(job)?.name === name) makers.push(job);
+  return makers;
 }
 
 /** Refuses to recreate a table that is only half back, and warns of a target that is only half made. */

@@ -1,0 +1,89 @@
+/** The calls to the stack's job table, each with its retries. */
+import {
+  type DynamoDBClient,
+  GetItemCommand,
+  PutItemCommand,
+  type PutItemCommandInput,
+  QueryCommand,
+  type QueryCommandInput,
+  UpdateItemCommand,
+  type UpdateItemCommandInput,
+} from '@aws-sdk/client-dynamodb';
+import { isNamed } from '../dynamodb/faults';
+import { type RetryPolicy, type SendOptions, briefly, retrying } from '../dynamodb/retry';
+import type { Item } from '../items/item';
+
+const PARALLEL_CALLS = 32;
+
+export function key(pk: string, sk: string): Item {
+  return { pk: { S: pk }, sk: { S: sk } };
+}
+
+/** Calls `action` for each value, a few at a time. */
+export async function mapInParallel<Value, Result>(
+  values: Value[],
+  action: (value: Value) => Promise<Result>,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  for (let start = 0; start < values.length; start += PARALLEL_CALLS)
+    results.push(...(await Promise.all(values.slice(start, start + PARALLEL_CALLS).map(action))));
+  return results;
+}
+
+export class JobTable {
+  constructor(
+    private readonly client: DynamoDBClient,
+    private readonly name: string,
+    private readonly retry: RetryPolicy,
+  ) {}
+
+  async get(Key: Item): Promise<Item | undefined> {
+    const input = { TableName: this.name, Key, ConsistentRead: true };
+    const { Item } = await this.call((options) => this.client.send(new GetItemCommand(input), options));
+    return Item;
+  }
+
+  /** Returns false if its condition failed. */
+  async put(put: Omit<PutItemCommandInput, 'TableName'>): Promise<boolean> {
+    const input = { ...put, TableName: this.name };
+    const reply = await this.conditionally((options) => this.client.send(new PutItemCommand(input), options));
+    return reply !== undefined;
+  }
+
+  /** Returns the item as it then is, or nothing if the condition failed. */
+  async update(update: Omit<UpdateItemCommandInput, 'TableName'>): Promise<Item | undefined> {
+    const input: UpdateItemCommandInput = { ...update, TableName: this.name, ReturnValues: 'ALL_NEW' };
+    const reply = await this.conditionally((options) =>
+      this.client.send(new UpdateItemCommand(input), options),
+    );
+    return reply?.Attributes;
+  }
+
+  async *pages(query: Omit<QueryCommandInput, 'TableName'>): AsyncIterable<Item[]> {
+    let ExclusiveStartKey: Item | undefined;
+    do {
+      const input: QueryCommandInput = { ...query, TableName: this.name, ExclusiveStartKey };
+      const page = await this.call((options) => this.client.send(new QueryCommand(input), options));
+      yield page.Items ?? [];
+      ExclusiveStartKey = page.LastEvaluatedKey;
+    } while (ExclusiveStartKey);
+  }
+
+  private conditionally<Output>(
+    send: (options: SendOptions) => Promise<Output>,
+  ): Promise<Output | undefined> {
+    return this.call(send).catch((error: unknown) => {
+      if (!isNamed(error, 'ConditionalCheckFailedException')) throw error;
+      return undefined;
+    });
+  }
+
+  private call<Output>(send: (options: SendOptions) => Promise<Output>): Promise<Output> {
+    const brief = briefly(this.retry);
+    return retrying(
+      send,
+      { client: this.client, subject: 'the job table' },
+      { ...brief, outageMs: brief.stallMs },
+    );
+  }
+}
