@@ -14,7 +14,7 @@ import { workerSlots } from '../lib/runners/worker-slots';
 import { announce } from './announce';
 import { workerLimit } from './worker-limit';
 
-export type LambdaRuntime = Runtime & { store: DynamoDbStore };
+export type LambdaRuntime = Runtime & { store: DynamoDbStore; files: Files };
 
 let shared: LambdaRuntime | undefined;
 

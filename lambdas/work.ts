@@ -1,6 +1,7 @@
 import type { Context } from 'aws-lambda';
 import type { Tally } from '../lib/job/record';
 import { type SliceReport, type Task, work as workOn } from '../lib/workflow/work';
+import { renewIfDue } from './renew';
 import { lambdaRuntime } from './runtime';
 import { logger, publish } from './telemetry';
 
@@ -19,6 +20,9 @@ export async function work(
     hard: end - Math.min(RESERVE_MS.hard, remaining / 8),
   };
   const metrics = progressMetrics();
+  const renewing = renewIfDue(lambdaRuntime(), task, AbortSignal.timeout(Math.ceil(remaining / 2))).catch(
+    (error: Error) => logger.warn('Renewal failed', { jobId: task.jobId, code: error.name }),
+  );
   try {
     const report = await workOn(lambdaRuntime(), task, { deadline, onTotals: metrics.note });
     logger.info('Slice ended', { ...report });
@@ -28,6 +32,7 @@ export async function work(
     throw error;
   } finally {
     metrics.flush();
+    await renewing;
   }
 }
 

@@ -45,13 +45,21 @@ export class Files implements Storage {
     return (await this.at(folder)).removeFolder(folder);
   }
 
+  /** Keeps the older files of a folder on S3 from expiring, until `signal` aborts. */
+  async renew(folder: string, writtenBefore: number, signal: AbortSignal): Promise<void> {
+    return (await this.onS3()).renew(folder, writtenBefore, signal);
+  }
+
   async destroy(): Promise<void> {
     (await this.s3)?.destroy();
     for (const other of this.others) await other.destroy();
   }
 
   private async at(location: string): Promise<Storage> {
-    if (!isS3(location)) return disk;
+    return isS3(location) ? this.onS3() : disk;
+  }
+
+  private onS3(): Promise<S3Storage> {
     return (this.s3 ??= import('./s3').then(({ S3Storage }) => new S3Storage(this.s3Config)));
   }
 }

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import {
+  CopyObjectCommand,
   DeleteObjectsCommand,
   GetObjectCommand,
   HeadObjectCommand,
@@ -28,6 +29,7 @@ const IDLE_TIMEOUT_MS = 30_000;
 /** 10,000 parts of this size make the largest single file: 80 GB. */
 const UPLOAD_PART_BYTES = 8 * 1024 * 1024;
 const MAX_REMOVALS = 1000;
+const PARALLEL_COPIES = 16;
 /** Far less than a Lambda function has, and the execution waits for it. */
 const FOLDER_REMOVAL_MS = 60_000;
 
@@ -141,6 +143,27 @@ export class S3Storage implements Storage {
     )) {
       await this.remove(Contents.map(({ Key }) => `s3://${Bucket}/${Key}`));
       if (Date.now() > until) return;
+    }
+  }
+
+  /** Copies each older file onto itself, which makes it new again for the bucket's lifecycle rule. */
+  async renew(folder: string, writtenBefore: number, signal: AbortSignal): Promise<void> {
+    const { Bucket, Key: Prefix } = splitS3(folder);
+    const pages = paginateListObjectsV2({ client: this.client }, { Bucket, Prefix });
+    for await (const { Contents = [] } of pages) {
+      const queue = Contents.filter(({ LastModified }) => Number(LastModified) < writtenBefore).values();
+      const renewSome = async (): Promise<void> => {
+        for (const { Key } of queue) {
+          if (signal.aborted) return;
+          const CopySource = encodeURI(`${Bucket}/${Key}`);
+          // S3 refuses to copy an object onto itself unless something about it is replaced.
+          await this.client.send(
+            new CopyObjectCommand({ Bucket, Key, CopySource, MetadataDirective: 'REPLACE' }),
+          );
+        }
+      };
+      await Promise.all(Array.from({ length: PARALLEL_COPIES }, renewSome));
+      if (signal.aborted) return;
     }
   }
 
