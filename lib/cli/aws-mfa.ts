@@ -79,7 +79,7 @@ export class MfaSessions {
   }
 }
 
-/** Resolves with nothing at the end of input, Ctrl-C or SIGTERM. */
+/** Resolves with nothing at the end of input, Ctrl-C, SIGTERM or SIGHUP. */
 function ask(question: string, { stdin, stderr }: Terminal): Promise<string | undefined> {
   // The terminal itself edits the line, so Ctrl-C stays a signal.
   const lines = createInterface({ input: stdin, terminal: false });
@@ -87,7 +87,7 @@ function ask(question: string, { stdin, stderr }: Terminal): Promise<string | un
     lines.close();
     if (process.listenerCount(signal) === 0) process.kill(process.pid, signal);
   };
-  process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+  process.on('SIGINT', onSignal).on('SIGTERM', onSignal).on('SIGHUP', onSignal);
   // This takes the place of a progress bar.
   stderr.write(`${process.env.TERM === 'dumb' ? '' : '\r\x1b[K'}${question}`);
   return new Promise((resolve) => {
@@ -97,7 +97,7 @@ function ask(question: string, { stdin, stderr }: Terminal): Promise<string | un
       lines.close();
     });
     lines.once('close', () => {
-      process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
+      process.off('SIGINT', onSignal).off('SIGTERM', onSignal).off('SIGHUP', onSignal);
       if (answer === undefined) stderr.write('\n');
       resolve(answer);
     });

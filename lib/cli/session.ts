@@ -63,17 +63,36 @@ export async function withSession<Value>(
   }
 }
 
+const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
 /** Ctrl-C came before the job began. */
 export class Interrupted extends JobError {}
 
-/** Calls `stop` at the first Ctrl-C or SIGTERM, and leaves at the second. Returns what undoes this. */
+/** Calls `stop` at the first Ctrl-C, SIGTERM or SIGHUP, and leaves at a second. Returns what undoes this. */
 export function onInterrupt(stop: () => void): () => void {
-  let seen = false;
-  const listener = (): void => {
-    if (seen) process.exit(130);
-    seen = true;
-    stop();
+  let isStopping = false;
+  let wasAsked = false;
+  const listener = (signal: NodeJS.Signals): void => {
+    // A terminal that closes sends SIGHUP twice, and a logout adds SIGTERM. In neither case does anyone insist.
+    if (signal !== 'SIGHUP') {
+      if (wasAsked) process.exit(130);
+      wasAsked = true;
+    }
+    if (!isStopping) stop();
+    isStopping = true;
   };
-  process.on('SIGINT', listener).on('SIGTERM', listener);
-  return () => process.off('SIGINT', listener).off('SIGTERM', listener);
+  for (const signal of STOP_SIGNALS) process.on(signal, listener);
+  process.on('SIGTSTP', suspend);
+  return () => {
+    for (const signal of STOP_SIGNALS) process.off(signal, listener);
+    process.off('SIGTSTP', suspend);
+  };
+}
+
+/**
+ * Left to itself, Ctrl-Z could strike between a write's last check and its sending, and that write
+ * would leave on waking. A listener runs only between such steps.
+ */
+function suspend(): void {
+  process.kill(process.pid, 'SIGSTOP');
 }

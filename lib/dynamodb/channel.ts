@@ -54,6 +54,8 @@ export interface ChannelOptions {
   pacer: Pacer;
   retry: RetryPolicy;
   meter?: Meter;
+  /** Told when a request is given up without a reply. DynamoDB may still be working on it. */
+  onAbandoned?: () => void;
 }
 
 /** Reads from, or writes to, one table: paced, metered, side by side, and retried until acknowledged. */
@@ -64,6 +66,7 @@ export class Channel {
   readonly subject: string;
   private readonly retry: RetryPolicy;
   private readonly meter?: Meter;
+  private readonly onAbandoned?: () => void;
   /** Consumed units for each guessed one: indexes, and the size of items to delete, are unknown up front. */
   private scale = 1;
   /** The capacity that its requests have used. */
@@ -75,6 +78,7 @@ export class Channel {
     this.pacer = options.pacer;
     this.retry = options.retry;
     this.meter = options.meter;
+    this.onAbandoned = options.onAbandoned;
     this.subject = `table "${options.table}"`;
   }
 
@@ -180,6 +184,7 @@ export class Channel {
       if (failure) throw failure as Error;
       return [];
     }
+    if (isNamed(error, 'TimeoutError')) this.onAbandoned?.();
     if (kind === 'passing') for (const { entry } of left) call.unanswered?.(entry);
     const again = left.map((one) => ({
       ...one,

@@ -1,8 +1,15 @@
 /** When one try of a request is given up. It is an AbortSignal only on demand, since one costs as much as a signature. */
 import { msSinceAsking } from './asking';
+import { msAsleepSince, watchForSleep } from './awake';
+import type { Permit } from './permit';
 
 /** After a stop, a request in flight may finish, so that its outcome is known. */
 const GRACE_MS = 1000;
+/** How often a request that the SDK holds looks whether the process has slept. */
+const SLEEP_CHECK_MS = 500;
+
+/** The permit lapsed while the request waited for credentials or a connection. Nothing of it has left. */
+export class NotSent extends Error {}
 
 /** By the signal that stops them. A signal walks all its listeners to add one, and hundreds are open at once. */
 const open = new WeakMap<AbortSignal, Set<() => void>>();
@@ -17,12 +24,20 @@ function listenersOf(stop: AbortSignal): Set<() => void> {
 }
 
 export class Deadline {
-  private reason?: Error;
+  /** Why the try was given up, once it has been. */
+  reason?: Error;
   private listener?: (reason: Error) => void;
+  private sleepCheck?: NodeJS.Timeout;
 
-  /** Calls `listener` when the time is up, or now if it is. It replaces an earlier one. */
+  constructor(private readonly permit?: Permit) {}
+
+  /**
+   * For the last moment before a request leaves. Calls `listener` when the time is up, or now if it
+   * is or the permit has lapsed. It replaces an earlier one.
+   */
   onExpiry(listener: (reason: Error) => void): void {
     this.listener = listener;
+    if (this.permit?.isValid() === false) this.reason ??= new NotSent();
     if (this.reason) listener(this.reason);
   }
 
@@ -39,8 +54,26 @@ export class Deadline {
   forSdk(): { abortSignal: AbortSignal } {
     const controller = new AbortController();
     this.onExpiry(() => controller.abort());
+    this.throwIfExpired();
+    if (this.permit) this.expireAfterSleep(this.permit);
     return { abortSignal: controller.signal };
   }
+
+  close(): void {
+    clearInterval(this.sleepCheck);
+  }
+
+  /** The SDK does not say when a request leaves, so one that it held during a sleep is given up like a lost one. */
+  private expireAfterSleep(permit: Permit): void {
+    const since = Date.now();
+    this.sleepCheck ??= setInterval(() => {
+      if (msAsleepSince(since) > 0 && !permit.isValid()) this.expire(timeout('the process was suspended'));
+    }, SLEEP_CHECK_MS).unref();
+  }
+}
+
+function timeout(message: string): Error {
+  return Object.assign(new Error(message), { name: 'TimeoutError' });
 }
 
 /** The deadline also covers credentials, the wait for a socket and the reply's body, but not a question to the user. */
@@ -48,9 +81,12 @@ export function withDeadline<Output>(
   send: (deadline: Deadline) => Promise<Output>,
   timeoutMs: number,
   stop?: AbortSignal,
+  permit?: Permit,
 ): Promise<Output> {
   stop?.throwIfAborted();
-  const [deadline, listeners] = [new Deadline(), stop && listenersOf(stop)];
+  watchForSleep();
+  const deadline = new Deadline(permit);
+  const listeners = stop && listenersOf(stop);
   let timer: NodeJS.Timeout | undefined;
   let onStop: () => void;
   return new Promise<Output>((resolve, reject) => {
@@ -59,7 +95,7 @@ export function withDeadline<Output>(
       timer = setTimeout(() => {
         const owed = timeoutMs - msSinceAsking();
         if (owed > 0 && !stop?.aborted) return abandonIn(owed);
-        const error = Object.assign(new Error(`no reply within ${timeoutMs} ms`), { name: 'TimeoutError' });
+        const error = timeout(`no reply within ${timeoutMs} ms`);
         reject(error);
         deadline.expire(error);
       }, milliseconds);
@@ -67,9 +103,11 @@ export function withDeadline<Output>(
     onStop = () => abandonIn(Math.min(GRACE_MS, timeoutMs));
     abandonIn(timeoutMs);
     listeners?.add(onStop);
-    send(deadline).then(resolve, reject);
+    // The SDK reports an abort in its own words, which hide the reason.
+    send(deadline).then(resolve, (error: Error) => reject(deadline.reason ?? error));
   }).finally(() => {
     clearTimeout(timer);
+    deadline.close();
     listeners?.delete(onStop);
   });
 }

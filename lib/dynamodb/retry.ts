@@ -1,9 +1,11 @@
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { JobError, messageOf } from '../job/errors';
 import { msSinceAsking } from './asking';
+import { msAsleepSince } from './awake';
 import { type Clock, systemClock } from './clock';
-import { type Deadline, withDeadline } from './deadline';
+import { type Deadline, NotSent, withDeadline } from './deadline';
 import { explain, faultKind, isClockFault, isOutage } from './faults';
+import type { Permit } from './permit';
 
 export interface RetryPolicy {
   clock: Clock;
@@ -16,6 +18,8 @@ export interface RetryPolicy {
   outageMs: number;
   /** Stops waits and new requests at once. */
   signal?: AbortSignal;
+  /** For a job's own requests: none leaves while this is not valid. */
+  permit?: Permit;
 }
 
 /** For a running job. `stallMs` fits in a Lambda slice, so that a stall cannot outlive each worker in turn. */
@@ -61,11 +65,15 @@ export async function attemptWithin<Output>(
   retry: RetryPolicy,
   failures: number,
 ): Promise<Output> {
-  for (let retries = 0; ; retries++) {
+  const { signal, permit } = retry;
+  let clockFaults = 0;
+  for (;;) {
+    if (permit?.isValid() === false) await permit.renew();
     try {
-      return await withDeadline(send, retry.timeoutMs * Math.min(4, 1 + failures), retry.signal);
+      return await withDeadline(send, retry.timeoutMs * Math.min(4, 1 + failures), signal, permit);
     } catch (error) {
-      if (!isClockFault(error) || retries >= CLOCK_RETRIES) throw error;
+      if (error instanceof NotSent) continue;
+      if (!isClockFault(error) || ++clockFaults > CLOCK_RETRIES) throw error;
     }
   }
 }
@@ -91,7 +99,7 @@ export async function backOff(
 ): Promise<void> {
   retry.signal?.throwIfAborted();
   const kind = faultKind(error);
-  const elapsed = Math.min(retry.clock.now() - since, msSinceAsking());
+  const elapsed = Math.min(retry.clock.now() - since - msAsleepSince(since), msSinceAsking());
   const outage = kind === 'expired' || isOutage(error);
   if (kind === 'lasting' || (outage && elapsed >= retry.outageMs)) throw explain(error, callee.subject);
   if (elapsed >= retry.stallMs) {

@@ -18,6 +18,7 @@ import { JobError, messageOf } from '../job/errors';
 import {
   type Storage,
   type StoredFile,
+  type WriteOptions,
   fileExists,
   folderInTheWay,
   isFolder,
@@ -28,6 +29,11 @@ import {
 const ABSENT = ['ENOENT', 'ENOTDIR', 'EISDIR'];
 /** Each read costs a trip to another thread, so reads grow. Chunks stay small, as their text is then cheap to collect. */
 const [CHUNK_BYTES, MAX_READ_BYTES] = [64 * 1024, 1024 * 1024];
+
+export interface DiskWriteOptions extends WriteOptions {
+  /** Called once the content is stored under another name. If it rejects, no file appears. */
+  beforeRename?: () => Promise<void>;
+}
 
 export const disk: Storage = {
   async stat(location) {
@@ -65,13 +71,14 @@ export const disk: Storage = {
     }
   },
 
-  async write(location, content, options) {
+  async write(location, content, options?: DiskWriteOptions) {
     const folder = dirname(location);
     const draft = join(folder, `.${basename(location)}.${randomUUID()}.tmp`);
     try {
       await mkdir(folder, { recursive: true });
       await writeFile(draft, content, { flush: true });
       await refuseSpecialFile(location);
+      await options?.beforeRename?.();
       await (options?.onlyIfAbsent ? renameIfAbsent : rename)(draft, location);
       // Without this, a power cut could undo the rename. Windows cannot open a folder.
       if (process.platform !== 'win32') {

@@ -109,6 +109,10 @@ export class Counter {
     ahead.doubts = ahead.doubts.filter((_, index) => !landed[index]);
   }
 
+  hasDoubts(): boolean {
+    return Boolean(this.output.ahead?.doubts.length);
+  }
+
   forgetDoubts(): void {
     if (this.output.ahead) this.output.ahead.doubts = [];
   }

@@ -4,9 +4,11 @@ import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { Clients, type Rules } from '../dynamodb/clients';
 import { WORKING } from '../dynamodb/retry';
 import { Files } from '../files/files';
-import { hasCode } from '../job/errors';
+import { JobError, hasCode } from '../job/errors';
+import type { Job } from '../job/job';
 import type { Connection } from '../job/record';
 import { FileStore } from '../store/file-store';
+import { loadJob } from '../store/job-store';
 import { MemoryStore } from '../store/memory-store';
 import { JobService } from '../workflow/job-service';
 import { LocalRunner } from './local-runner';
@@ -21,6 +23,22 @@ export interface EngineOptions {
   rules?: Rules;
   transforms?: Record<string, string>;
   overrides?: Partial<Runtime>;
+}
+
+/** Closing the terminal of a suspended job wakes it to cancel. That must not stop a run that has taken over. */
+class LocalJobs extends JobService {
+  constructor(
+    runtime: Runtime,
+    private readonly isSuperseded: (id: string) => Promise<boolean>,
+  ) {
+    super(runtime);
+  }
+
+  override async cancel(id: string): Promise<Job> {
+    if (await this.isSuperseded(id))
+      throw new JobError('WrongStatus', `Job ${id} has since been resumed elsewhere. Cancel it there.`);
+    return super.cancel(id);
+  }
 }
 
 /** The whole service, inside this process. */
@@ -50,7 +68,7 @@ export class LocalEngine {
       transforms,
       ...overrides,
     };
-    this.jobs = new JobService(this.runtime);
+    this.jobs = new LocalJobs(this.runtime, (id) => this.isSuperseded(id));
   }
 
   /** Settles when this process stops running the job. Rejects only if the job store itself failed. */
@@ -69,6 +87,10 @@ export class LocalEngine {
     await Promise.allSettled(this.runner.running().map(({ ended }) => ended));
     this.runtime.clients.destroy();
     await this.files.destroy();
+  }
+
+  private async isSuperseded(id: string): Promise<boolean> {
+    return this.runner.isSuperseded(await loadJob(this.runtime.store, id));
   }
 }
 

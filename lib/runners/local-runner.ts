@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { utimes } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
@@ -10,11 +10,12 @@ import type { JobRecord, Run, Stop } from '../job/record';
 import { type Directive, finish } from '../workflow/finish';
 import type { Runner, Runtime } from '../workflow/runtime';
 import { JobStopped, Regroup, type Task, work } from '../workflow/work';
+import { identityOfProcess } from './process-identity';
 
 const WAIT_MS = 100;
 const WORKER_TRIES = 3;
 const PULSE_MS = 5000;
-/** A process id can be reused, or belong to another machine, so a run must also keep its pulse file fresh. */
+/** A run keeps its pulse file fresh, for those who cannot tell whether its process lives, as on another machine. */
 const PULSE_TIMEOUT_MS = 60_000;
 
 /** Runs jobs in this process, through the same steps as the state machine. */
@@ -52,8 +53,11 @@ export class LocalRunner implements Runner {
   async inspect({ run }: JobRecord): Promise<Omit<Stop, 'at'> | undefined> {
     if (this.runs.has(run.id) || !this.home || !run.process) return undefined;
     const { host, pid } = run.process;
-    const beatAt = statSync(this.pulseFile(run), { throwIfNoEntry: false })?.mtimeMs ?? run.startedAt;
-    if (Date.now() - beatAt < PULSE_TIMEOUT_MS && (host !== hostname() || isAlive(pid))) return undefined;
+    const isHere = host === hostname();
+    const { beatAt, identity } = this.readPulse(run);
+    if (Date.now() - beatAt < PULSE_TIMEOUT_MS && (!isHere || isAlive(pid))) return undefined;
+    // A suspended process has no pulse. Its id alone would prove nothing, since ids are reused.
+    if (isHere && identity && identity === identityOfProcess(pid)) return undefined;
     return {
       status: 'failed',
       error: {
@@ -65,6 +69,11 @@ export class LocalRunner implements Runner {
 
   interrupt(jobId: string): void {
     for (const run of this.runs.values()) if (run.jobId === jobId) run.controller.abort(new JobStopped());
+  }
+
+  /** Whether this process still has an earlier run of the job, which has been resumed elsewhere since. */
+  isSuperseded({ id, run }: JobRecord): boolean {
+    return !this.runs.has(run.id) && this.running().some(({ jobId }) => jobId === id);
   }
 
   /** No job is launched after this, even one that is being planned. */
@@ -127,7 +136,7 @@ export class LocalRunner implements Runner {
     if (!this.home) return () => {};
     const file = this.pulseFile(run);
     mkdirSync(join(this.home, 'runs'), { recursive: true });
-    writeFileSync(file, '');
+    writeFileSync(file, identityOfProcess(process.pid) ?? '');
     const timer = setInterval(
       () => void utimes(file, new Date(), new Date()).catch(() => undefined),
       PULSE_MS,
@@ -136,6 +145,16 @@ export class LocalRunner implements Runner {
       clearInterval(timer);
       rmSync(file, { force: true });
     };
+  }
+
+  private readPulse(run: Run): { beatAt: number; identity?: string } {
+    const file = this.pulseFile(run);
+    try {
+      return { beatAt: statSync(file).mtimeMs, identity: readFileSync(file, 'utf8') };
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
+      return { beatAt: run.startedAt };
+    }
   }
 
   private pulseFile(run: Run): string {

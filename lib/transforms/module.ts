@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { compileFunction } from 'node:vm';
 import type * as Esbuild from 'esbuild';
+import { msAsleepSince, watchForSleep } from '../dynamodb/awake';
 import type { RetryPolicy } from '../dynamodb/retry';
 import type { Item } from '../items/item';
 import { JobError, messageOf } from '../job/errors';
@@ -102,7 +103,7 @@ function execute(code: string, file: string): unknown {
   return module.exports;
 }
 
-/** Waits for a module's code, which may never settle, until the job stops or `stallMs` has passed. */
+/** Waits for a module's code, which may never settle, until the job stops or `stallMs` has passed awake. */
 export function unlessStuck<Value>(
   run: () => Promise<Value>,
   { signal, stallMs }: RetryPolicy,
@@ -115,7 +116,14 @@ export function unlessStuck<Value>(
     signal?.throwIfAborted();
     signal?.addEventListener('abort', onStop);
     // The timer also keeps the process alive: with nothing else to wait for, Node would exit with 0.
-    timer = setTimeout(() => reject(stuck()), stallMs);
+    const since = Date.now();
+    const check = (): void => {
+      const left = stallMs - (Date.now() - since - msAsleepSince(since));
+      if (left > 0) timer = setTimeout(check, left);
+      else reject(stuck());
+    };
+    watchForSleep();
+    timer = setTimeout(check, stallMs);
     run().then(resolve, reject);
   }).finally(() => {
     clearTimeout(timer);

@@ -1,7 +1,8 @@
-import { Channel, type Meter } from '../dynamodb/channel';
+import { Channel, type ChannelOptions } from '../dynamodb/channel';
 import { type TableHandle, requestName } from '../dynamodb/describe-table';
 import { Pacer } from '../dynamodb/pacer';
 import { type RetryPolicy, briefly } from '../dynamodb/retry';
+import { changingOnlyIf } from '../files/permitted';
 import { spoolIn, withSpool } from '../files/pipes';
 import type { Direction } from '../job/prices';
 import { type JobRecord, type Plan, type TableRole, type Tally, emptyTally } from '../job/record';
@@ -18,7 +19,13 @@ export interface ContextOptions {
   retry: RetryPolicy;
   warnings: Set<string>;
   /** Called once for each table and direction. */
-  equip(role: TableRole, table: TableInfo, direction: Direction): { pacer: Pacer; meter: Meter };
+  equip(
+    role: TableRole,
+    table: TableInfo,
+    direction: Direction,
+  ): Pick<ChannelOptions, 'pacer' | 'meter' | 'onAbandoned'>;
+  /** Rejects if the job may no longer change its files. */
+  confirmFileChange?: () => Promise<void>;
 }
 
 export function contextOf(
@@ -29,8 +36,9 @@ export function contextOf(
   const { host, store, clients } = runtime;
   const stored = runtime.files.reachedBy?.(clients.configFor('S3', plan.connection)) ?? runtime.files;
   const pipe = plan.pipes?.input;
-  const files = pipe ? withSpool(stored, pipe, spoolIn(scratchOf({ host, id }))) : stored;
-  const { retry } = around;
+  const readable = pipe ? withSpool(stored, pipe, spoolIn(scratchOf({ host, id }))) : stored;
+  const { retry, confirmFileChange } = around;
+  const files = confirmFileChange ? changingOnlyIf(readable, confirmFileChange) : readable;
   const channels = new Map<string, Channel>();
   const handle = (role: TableRole): TableHandle => {
     const table = plan[role]!;

@@ -1,3 +1,5 @@
+import { msAsleepSince } from '../dynamodb/awake';
+import { Permit } from '../dynamodb/permit';
 import { JobError, failureOf } from '../job/errors';
 import type { Job } from '../job/job';
 import {
@@ -17,7 +19,7 @@ import { concurrencyOf, needsRegroup } from './layout';
 import type { Runtime } from './runtime';
 import { refuseReplacedTables } from './same-tables';
 import { nextOf } from './sequence';
-import { type RunRef, isQuiet, sealed, withRejectsFile } from './stop';
+import { type RunRef, isQuiet, isSameRun, sealed, withRejectsFile } from './stop';
 
 const MAX_TABLE_WAIT_MS = 3_600_000;
 /** A pass takes about 13 of the 25,000 events that an execution's history holds. */
@@ -51,6 +53,7 @@ export async function finish(runtime: Runtime, progress: Progress): Promise<Dire
   const { store, retry, host } = runtime;
   const ref = { jobId: progress.jobId, attempt: progress.attempt };
   for (;;) {
+    const loadedAt = retry.clock.now();
     const job = (await loadJob(store, ref.jobId)) as Planned;
     if (job.attempt !== ref.attempt)
       throw new JobError('WrongStatus', `Job ${job.id} has since been resumed elsewhere.`);
@@ -98,7 +101,7 @@ export async function finish(runtime: Runtime, progress: Progress): Promise<Dire
           `${left.length} of ${job.pass.segments} segments did not finish, as a worker kept failing: ${cause}. Resume the job once that is fixed.`,
         ),
       );
-    } else changed = await goOn(runtime, job, segments).catch(failed);
+    } else changed = await goOn(runtime, job, segments, permitFor(runtime, job, loadedAt)).catch(failed);
 
     const saved = await store.saveJob({ ...changed, revision: job.revision + 1 });
     if (saved && changed.status === 'running' && changed.waitingSince && !changed.stop)
@@ -106,10 +109,40 @@ export async function finish(runtime: Runtime, progress: Progress): Promise<Dire
   }
 }
 
+/** For the calls between passes, such as one that drops a table, and for the files that end an export. */
+function permitFor({ store, retry }: Runtime, job: JobRecord, loadedAt: number): Permit {
+  const permit: Permit = new Permit({
+    ...retry,
+    async ask() {
+      const askedAt = retry.clock.now();
+      const current = await loadJob(store, job.id);
+      // This error is never stored: the record has changed, so `finish` cannot save, and starts over.
+      if (!isSameRun(current, job) || current.stop || current.passNumber !== job.passNumber)
+        throw new JobError('WrongStatus', `Job ${job.id} has been stopped, or has gone on elsewhere.`);
+      permit.grant(askedAt);
+    },
+  });
+  permit.grant(loadedAt);
+  return permit;
+}
+
+/** A Lambda function is frozen between its calls, and that is the wait itself. */
+function msWaitedSince({ retry, host }: Runtime, since: number): number {
+  return retry.clock.now() - since - (host.inProcess ? msAsleepSince(since) : 0);
+}
+
 /** Asks the operation what follows the pass that has ended, and returns the job as it then stands. */
-async function goOn(runtime: Runtime, job: Planned, segments: SegmentRecord[]): Promise<JobRecord> {
+async function goOn(
+  runtime: Runtime,
+  job: Planned,
+  segments: SegmentRecord[],
+  permit: Permit,
+): Promise<JobRecord> {
   const [spent, warnings] = [emptyTally(), new Set<string>()];
-  const context = contextOf(runtime, job, unbudgeted(runtime.retry, spent, warnings));
+  const context = contextOf(runtime, job, {
+    ...unbudgeted({ ...runtime.retry, permit }, spent, warnings),
+    confirmFileChange: () => permit.renew(),
+  });
   const ended = job.pass && {
     pass: job.pass,
     number: job.passNumber,
@@ -122,7 +155,7 @@ async function goOn(runtime: Runtime, job: Planned, segments: SegmentRecord[]): 
 
   const now = runtime.retry.clock.now();
   const waitingSince = next.wait === 'table' ? (job.waitingSince ?? now) : undefined;
-  if (waitingSince && now - waitingSince > MAX_TABLE_WAIT_MS) {
+  if (waitingSince && msWaitedSince(runtime, waitingSince) > MAX_TABLE_WAIT_MS) {
     throw new JobError(
       'NoProgress',
       'The table, or a setting of it, has not become ready in an hour. Look at their status, and resume the job.',

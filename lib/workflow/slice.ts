@@ -1,6 +1,7 @@
 import { writeUnits } from '../items/item';
 import { childController } from '../dynamodb/abort';
 import { Pacer } from '../dynamodb/pacer';
+import type { Permit } from '../dynamodb/permit';
 import type { Direction } from '../job/prices';
 import type { JobRecord, Pass, Plan, SegmentRecord } from '../job/record';
 import type { TableInfo } from '../job/table';
@@ -28,6 +29,8 @@ export interface SliceSetting {
   concurrency: number;
   warnings: Set<string>;
   signal: AbortSignal;
+  permit: Permit;
+  confirmFileChange: () => Promise<void>;
   isOver(): boolean;
   onWritePacer(pacer: Pacer): void;
 }
@@ -37,7 +40,8 @@ export async function runSlice(runtime: Runtime, setting: SliceSetting): Promise
   const { checkpoint, job } = setting;
   const { record } = checkpoint;
   const { clock } = runtime.retry;
-  const { slice, learn } = sliceOf(runtime, setting);
+  let hasAbandonedWrite = false;
+  const { slice, learn } = sliceOf(runtime, setting, () => (hasAbandonedWrite = true));
   const [{ from: source, through, to: sink }] = passesFrom(slice, job.pass.name);
   const counter = new Counter(checkpoint.counts, checkpoint.output, source.shrinks);
   const rejects = new RejectLimit(slice, (count) => setting.spending.bookRejects(count));
@@ -53,6 +57,7 @@ export async function runSlice(runtime: Runtime, setting: SliceSetting): Promise
       open = page;
       await carry(page, route);
       open = undefined;
+      hasAbandonedWrite = false;
       if (!isSettled) {
         counter.forgetDoubts();
         record.uncounted = 'lost';
@@ -66,6 +71,8 @@ export async function runSlice(runtime: Runtime, setting: SliceSetting): Promise
     }
   } catch (error) {
     if (sink.changesTable) await keepUnfinished(slice, checkpoint, route, open);
+    // That the table does not show a write yet proves nothing, if the worker left without its reply.
+    if (hasAbandonedWrite && counter.hasDoubts()) record.uncounted ??= 'in doubt';
     throw error;
   }
 }
@@ -111,8 +118,9 @@ async function keepUnfinished(
 function sliceOf(
   runtime: Runtime,
   setting: SliceSetting,
+  onAbandonedWrite: () => void,
 ): { slice: Slice; learn: (entries: number, milliseconds: number) => void } {
-  const { job, checkpoint, spending, concurrency, warnings, signal } = setting;
+  const { job, checkpoint, spending, concurrency, warnings, signal, permit, confirmFileChange } = setting;
   const { record, output, lease } = checkpoint;
   const { rates } = record;
   const pacers = new Map<string, Pacer>();
@@ -131,15 +139,17 @@ function sliceOf(
   rates.entries ??= firstPageSize(startingRate('write') / unitsPerItem);
 
   const context = contextOf(runtime, job, {
-    retry: { ...runtime.retry, signal },
+    retry: { ...runtime.retry, signal, permit },
     warnings,
+    confirmFileChange,
     equip(role, table, direction) {
       const name = `${role} ${direction}`;
       const known = rates[name] ?? knownRate(table, direction);
       const pacer = new Pacer(startingRate(direction), runtime.retry.clock, known);
       pacers.set(name, pacer);
       if (direction === 'write') setting.onWritePacer(pacer);
-      return { pacer, meter: spending.meter(record, role, direction) };
+      const onAbandoned = direction === 'write' ? onAbandonedWrite : undefined;
+      return { pacer, meter: spending.meter(record, role, direction), onAbandoned };
     },
   });
 

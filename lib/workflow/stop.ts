@@ -11,6 +11,11 @@ export interface RunRef {
   attempt: number;
 }
 
+/** Whether the job has neither ended nor been resumed since that run began. It may be stopping. */
+export function isSameRun(job: JobRecord, { attempt }: Pick<RunRef, 'attempt'>): boolean {
+  return job.status === 'running' && job.attempt === attempt;
+}
+
 /** Tells a run's workers to stop. The first reason given is the one that stands. */
 export async function requestStop(
   runtime: Runtime,
@@ -19,9 +24,7 @@ export async function requestStop(
 ): Promise<JobRecord> {
   const at = runtime.retry.clock.now();
   return updateJob(runtime.store, jobId, (job) =>
-    job.status === 'running' && job.attempt === attempt && !job.stop
-      ? { ...job, stop: { ...stop, at } }
-      : undefined,
+    isSameRun(job, { attempt }) && !job.stop ? { ...job, stop: { ...stop, at } } : undefined,
   );
 }
 

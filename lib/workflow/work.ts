@@ -1,5 +1,6 @@
 import { childController } from '../dynamodb/abort';
 import type { Neighbours } from '../dynamodb/pacer';
+import { Permit } from '../dynamodb/permit';
 import { followTimes } from '../flow/follow-times';
 import { FOLLOW } from '../job/cutover';
 import { JobError, failureOf, messageOf } from '../job/errors';
@@ -16,7 +17,7 @@ import { concurrencyOf, needsRegroup } from './layout';
 import { Spending } from './meter';
 import type { Runtime } from './runtime';
 import { type SliceSetting, runSlice } from './slice';
-import { requestStop } from './stop';
+import { isSameRun, requestStop } from './stop';
 
 /**
  * How often a job's Lambda workers, taken together, ask whether its execution is still running. An event
@@ -110,6 +111,17 @@ async function workOn(
   const controller = childController(options.signal);
   const concurrency = concurrencyOf(job.request, job.plan, job.pass, host);
   const position = positionOf(job.pass, segment);
+  const permit = new Permit({
+    ...retry,
+    signal: controller.signal,
+    async ask() {
+      // The first look spares a job that has ended the save. The second is the one that grants.
+      await confirmWanted(runtime, task, setting);
+      if (permit.isValid()) return;
+      await checkpoint.save();
+      await confirmWanted(runtime, task, setting);
+    },
+  });
   const setting: SliceSetting = {
     job,
     checkpoint,
@@ -117,6 +129,11 @@ async function workOn(
     spending: new Spending(runtime, job, concurrency),
     warnings: new Set(),
     signal: controller.signal,
+    permit,
+    async confirmFileChange() {
+      // A worker that is stopping still completes its journal. Once the job has ended, an undo may be reading that.
+      if (!permit.isValid() && !isSameRun(await loadJob(store, jobId), task)) throw new JobStopped();
+    },
     isOver: () =>
       retry.clock.now() >= (options.deadline?.soft ?? Infinity) || isOutgrown(runtime, setting.job, task),
     onWritePacer: (pacer) => options.neighbours?.join(position, pacer),
@@ -129,7 +146,7 @@ async function workOn(
   const following = followCapacity(runtime, () => setting.job, controller.signal);
   const runIfWanted = async (): Promise<void> => {
     // A stop that came before the claim did not see this worker, so the job may have ended without it.
-    if (!isWanted(await loadJob(store, jobId), task)) throw new JobStopped();
+    await confirmWanted(runtime, task, setting);
     // Only where items change while they are copied can a late write of the last worker do harm.
     const left =
       (record.lostAt ?? -Infinity) + LEASES_UNTIL_QUIET * followTimes(host).lease - retry.clock.now();
@@ -190,14 +207,24 @@ function isOutgrown({ host }: Runtime, job: SliceSetting['job'], { wanted }: Tas
   return needsRegroup(wanted, concurrencyOf(job.request, job.plan, job.pass, host));
 }
 
-function isWanted(job: JobRecord, { attempt, passNumber }: Task): job is SliceSetting['job'] {
-  return (
-    job.status === 'running' &&
-    !job.stop &&
-    job.attempt === attempt &&
-    job.passNumber === passNumber &&
-    job.pass !== undefined
-  );
+function isWanted(job: JobRecord, task: Task): job is SliceSetting['job'] {
+  return isSameRun(job, task) && !job.stop && job.passNumber === task.passNumber && job.pass !== undefined;
+}
+
+/**
+ * Loads the job, and extends the worker's permit if it is to go on. Others take a worker for gone by
+ * the age of its checkpoint, so the permit runs from the last save that came before this load.
+ */
+async function confirmWanted(
+  { store }: Runtime,
+  task: Task,
+  { checkpoint, permit }: SliceSetting,
+): Promise<SliceSetting['job']> {
+  const savedAt = checkpoint.record.updatedAt;
+  const job = await loadJob(store, task.jobId);
+  if (!isWanted(job, task)) throw new JobStopped();
+  permit.grant(savedAt);
+  return job;
 }
 
 /** Runs beside the slice: saves its checkpoint, and rejects with the reason once it must stop. */
@@ -229,8 +256,7 @@ async function watch(
       tellTotals(runtime, setting, options);
     }),
     every(async () => {
-      const job = await loadJob(runtime.store, task.jobId);
-      if (!isWanted(job, task)) throw new JobStopped();
+      const job = await confirmWanted(runtime, task, setting);
       setting.job = job;
       setting.spending.follow(job.plan);
       if (runtime.host.inProcess || random() * concurrency > INSPECTIONS_PER_BEAT) return;

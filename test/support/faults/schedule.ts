@@ -35,6 +35,8 @@ export class Schedule {
   kills = 0;
   zombies = 0;
   lookUpFailed = false;
+  /** A write got no reply at all, so a job that stopped then could not know that it would never land. */
+  writeHung = false;
   /** Reads were denied at a stop and again later, while writes were not: a role that may only write. */
   seemsWriteOnly = false;
   jobTableLostReply = false;
@@ -136,6 +138,7 @@ export class Schedule {
     const { chance, pick } = this.dice;
     if (!chance(this.faultShare)) return undefined;
     const silence = chance(HANG_SHARE) ? 'hang' : 'reset';
+    this.writeHung ||= silence === 'hang' && !toJobTable && isWrite(call);
     const lost = () => {
       if (!toJobTable) return this.loseReply(call, forward, silence);
       this.jobTableLostReply ||= isWrite(call);

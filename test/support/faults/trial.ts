@@ -93,7 +93,7 @@ function checkLowerBound({ job, schedule }) {
   const excused =
     job.status === 'succeeded'
       ? (schedule.kills > 0 || schedule.seemsWriteOnly) && !recounts(job.request)
-      : schedule.kills > 0 || schedule.lookUpFailed;
+      : schedule.kills > 0 || schedule.lookUpFailed || schedule.writeHung;
   if (!excused) expect({ lowerBound: job.lowerBound }).toEqual({});
   const warned = (job.warnings ?? []).some((warning) => /lower bound|too low/.test(warning));
   expect({ warned }).toEqual({ warned: Boolean(job.lowerBound) });
