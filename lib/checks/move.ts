@@ -11,8 +11,8 @@ import { whereOf } from '../sources/table';
 import { relocation } from '../transforms/relocation';
 import { touchesKeys } from '../transforms/steps';
 import { checkExpressions } from './expressions';
-import { checkMarker, warnOfLostStamps } from './marker';
-import { changesAttribute } from './update';
+import { checkMarker } from './marker';
+import { type MarkerState, type WouldChange, givesResult } from './stamps';
 
 /** A module may be slow, and someone is waiting. */
 const MAX_TRIED = 100;
@@ -20,7 +20,7 @@ const MAX_TRIED = 100;
 type Move = Context<RequestOf<'move'>>;
 
 /** Refuses a move that the endpoint cannot make, or that the request or a sample shows to be wrong. */
-export async function checkMove(job: Move): Promise<void> {
+export async function checkMove(job: Move): Promise<MarkerState | undefined> {
   const { marker, transform } = job.request;
   const { table } = job.plan;
   if (!touchesKeys(transform, table)) {
@@ -38,9 +38,13 @@ export async function checkMove(job: Move): Promise<void> {
     );
   }
   const sample = await wholeItems(job, await checkExpressions(job));
-  await checkMarker(job, sample);
-  await warnOfLostStamps(job, (name) => changesAttribute(job, name));
+  const state = await checkMarker(job, sample, wouldMove(job));
   await rehearse(job, sample);
+  return state;
+}
+
+export function wouldMove(job: Move): WouldChange {
+  return givesResult(() => relocation(job));
 }
 
 /** Only a filter has been held against a sample, and one from an index may lack attributes. */

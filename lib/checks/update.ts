@@ -1,5 +1,5 @@
 import { whyUnrepeatable } from '../expressions/update';
-import { matches } from '../expressions/evaluate';
+import { applyUpdate, matches } from '../expressions/evaluate';
 import type { Context } from '../flow/context';
 import { fitProblem } from '../items/fit';
 import { type Item, describeKey } from '../items/item';
@@ -7,6 +7,7 @@ import { JobError, Rejection } from '../job/errors';
 import { whereOf } from '../sources/table';
 import { MARKER_ADVICE, actionsOf, inputsOf, isWorkedOutHere, reviser } from '../transforms/revision';
 import { touchesKeys } from '../transforms/steps';
+import { type WouldChange, givesResult } from './stamps';
 
 /** A module may be slow, and the API must answer within 29 s. */
 const MAX_TRIAL_MS = 4000;
@@ -19,6 +20,12 @@ export function changesAttribute(job: Context, name: string): boolean {
     actionsOf(job).some(({ target }) => target[0] === name) ||
     touchesKeys(steps, { ...table, keys: [{ ...table.keys[0]!, name }] })
   );
+}
+
+export function wouldUpdate(job: Context): WouldChange {
+  if (isWorkedOutHere(job)) return givesResult(() => reviser(job));
+  const actions = actionsOf(job);
+  return givesResult(async () => async (item) => applyUpdate(actions, item));
 }
 
 /** Refuses an update that changes a key, or that a retry could apply twice. */

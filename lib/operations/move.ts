@@ -1,16 +1,23 @@
-import { checkMove } from '../checks/move';
+import { checkMarkerResume } from '../checks/marked-jobs';
+import { checkMove, wouldMove } from '../checks/move';
+import type { MarkerState } from '../checks/stamps';
 import { pass } from '../flow/pass';
 import type { RequestOf } from '../job/request';
 import { moves, proposedMoves } from '../sinks/moves';
 import { items } from '../sources/table';
+import { markedStages } from './marked';
 import type { Operation } from './operation';
 
-export const move: Operation<RequestOf<'move'>, void> = {
+export const move: Operation<RequestOf<'move'>, MarkerState | undefined> = {
   needs: () => ({ table: ['write'] }),
   risk: () => 'changes',
   scans: () => true,
   check: checkMove,
-  stages: (job) => [
-    pass('move', { from: { ...items(job), shrinks: 'written' }, through: proposedMoves, to: moves(job) }),
-  ],
+  checkResume: checkMarkerResume,
+  stages: (job) =>
+    markedStages(
+      job,
+      wouldMove(job),
+      pass('move', { from: { ...items(job), shrinks: 'written' }, through: proposedMoves, to: moves(job) }),
+    ),
 };

@@ -1,15 +1,19 @@
 import { checkExpressions } from '../checks/expressions';
-import { checkMarker, warnOfLostStamps } from '../checks/marker';
-import { changesAttribute, checkRevision, checkUpdate } from '../checks/update';
+import { checkMarkerResume } from '../checks/marked-jobs';
+import { checkMarker } from '../checks/marker';
+import type { MarkerState } from '../checks/stamps';
+import { checkRevision, checkUpdate, wouldUpdate } from '../checks/update';
 import { pass } from '../flow/pass';
 import type { RequestOf } from '../job/request';
+import { skippingStamped } from '../sinks/marked';
 import { revisions } from '../sinks/revisions';
 import { updates } from '../sinks/updates';
 import { itemsOnce } from '../sources/found-keys';
 import { isWorkedOutHere } from '../transforms/revision';
+import { markedStages } from './marked';
 import type { Operation } from './operation';
 
-export const update: Operation<RequestOf<'update'>, void> = {
+export const update: Operation<RequestOf<'update'>, MarkerState | undefined> = {
   needs: () => ({ table: ['write'] }),
   usesScratch: () => true,
   risk: () => 'changes',
@@ -18,13 +22,17 @@ export const update: Operation<RequestOf<'update'>, void> = {
   async check(job) {
     checkUpdate(job);
     const sample = await checkExpressions(job);
-    await checkMarker(job, sample);
-    await warnOfLostStamps(job, (name) => changesAttribute(job, name));
+    const state = await checkMarker(job, sample, wouldUpdate(job));
     if (isWorkedOutHere(job)) await checkRevision(job, sample);
+    return state;
   },
+
+  checkResume: checkMarkerResume,
 
   stages(job) {
     const { first, from } = itemsOnce(job);
-    return [first, pass('update', { from, to: isWorkedOutHere(job) ? revisions(job) : updates(job) })];
+    const sink = isWorkedOutHere(job) ? revisions(job) : updates(job);
+    const to = job.request.marker ? skippingStamped(sink) : sink;
+    return markedStages(job, wouldUpdate(job), pass('update', { from, to }), first);
   },
 };

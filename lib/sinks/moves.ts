@@ -1,3 +1,4 @@
+import { refuseNewStamp } from '../checks/stamps';
 import { whyTaken } from '../dynamodb/transactions';
 import { matches } from '../expressions/evaluate';
 import type { Context } from '../flow/context';
@@ -35,6 +36,7 @@ export function moves(job: Context): Sink<Move> {
       keyOf: ({ from }) => from,
       async decide({ from, to, occupant, relocate }, current) {
         if (!current || (where && !matches(where, current))) return 'skipped';
+        refuseNewStamp(job, from, current);
         const after = sameItem(current, from) ? to : await relocate(current);
         if (!after) return 'skipped';
         if (occupant && keyId(occupant, keys) === keyId(after, keys))

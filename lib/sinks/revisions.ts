@@ -1,5 +1,5 @@
 /** Writes what a computed update or a transform changes, on condition that all it read is unchanged. */
-import { isStamped, refuseData } from '../checks/marker';
+import { isStamped, refuseData, refuseNewStamp } from '../checks/stamps';
 import { operandsOf } from '../expressions/condition';
 import { matches } from '../expressions/evaluate';
 import { type Path, samePath } from '../expressions/reader';
@@ -29,6 +29,7 @@ export function revisions(job: Context): Sink<Item> {
       // A worker that crashed updated it, and never counted it.
       if (current && isStamped(job, current)) return 'written';
       if (!current || (where && !matches(where, current))) return 'skipped';
+      refuseNewStamp(job, key, current);
       const revision = await (await (compiled ??= reviser(job)))(current);
       if (!revision) return 'skipped';
       refuseData(job, current);

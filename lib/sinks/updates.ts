@@ -1,5 +1,5 @@
-import { isStamped, refuseData } from '../checks/marker';
-import { allOf, testOf } from '../expressions/condition';
+import { isStamped, refuseData, refuseNewStamp, stampOf } from '../checks/stamps';
+import { type Condition, allOf, testOf } from '../expressions/condition';
 import { applyUpdate, matches } from '../expressions/evaluate';
 import { readsOf, setAction } from '../expressions/update';
 import type { Context } from '../flow/context';
@@ -9,22 +9,28 @@ import { InvalidValue } from '../items/typed-json';
 import type { RequestOf } from '../job/request';
 import { whereOf } from '../sources/table';
 import { actionsOf } from '../transforms/revision';
+import { explainingSkips } from './marked';
 import { tableSink } from './table';
 
 /** Applies the request's update to each item that still matches, and stamps its marker in the same write. */
 export function updates(job: Context<RequestOf<'update'>>): Sink<Item> {
-  const { marker } = job.request;
+  const { marker, undoable } = job.request;
   const [where, stamp] = [whereOf(job), { S: job.id }];
   const update = [...actionsOf(job), ...(marker ? [setAction(marker, stamp)] : [])];
   const names = [
     ...new Set(update.flatMap((action) => [action.target, ...readsOf(action)]).map((path) => path[0])),
   ];
-  const condition = allOf(
-    // Without this, updating an item that was deleted meanwhile would create it again.
-    testOf('attribute_exists', job.plan.table.keys[0]!.name),
-    where,
-    marker ? { not: testOf('=', marker, stamp) } : undefined,
-  );
+  // Without this, updating an item that was deleted meanwhile would create it again.
+  const exists = testOf('attribute_exists', job.plan.table.keys[0]!.name);
+
+  // Writes that share a condition share the work of spelling it out.
+  const conditions = new Map<string | undefined, Condition>();
+  const conditionFor = (item: Item): Condition => {
+    const seen = stampOf(job, item);
+    if (!conditions.has(seen))
+      conditions.set(seen, allOf(exists, where, marker ? hasNoNewStamp(marker, seen) : undefined));
+    return conditions.get(seen)!;
+  };
 
   /** An update that needs no marker changes nothing the second time. */
   const isUpdated = (item: Item): boolean => {
@@ -36,22 +42,31 @@ export function updates(job: Context<RequestOf<'update'>>): Sink<Item> {
     }
   };
 
-  return tableSink<Item>(job, {
+  const sink = tableSink<Item>(job, {
     role: 'table',
     keyOf: (item) => item,
     decide(key, current) {
       // A worker that crashed updated it, and never counted it.
       if (current && isStamped(job, current)) return 'written';
       if (!current || (where && !matches(where, current))) return 'skipped';
+      refuseNewStamp(job, key, current);
       refuseData(job, current);
       return { key, before: current, after: applyUpdate(update, current), update, names, condition: where };
     },
     blind(item) {
       refuseData(job, item);
-      return isStamped(job, item) ? 'written' : { key: item, update, condition };
+      return isStamped(job, item) ? 'written' : { key: item, update, condition: conditionFor(item) };
     },
     shows: (current) => current !== undefined && (marker ? isStamped(job, current) : isUpdated(current)),
     inPlace: marker ? [marker] : [],
     forecasts: 'wouldWrite',
   });
+  // An undoable job reads each item first, and so knows why it skips one.
+  return marker && !undoable ? explainingSkips(sink) : sink;
+}
+
+/** Fails once this job, or any other, has stamped an item in which the scan saw the stamp `seen`, or none. */
+function hasNoNewStamp(marker: string, seen: string | undefined): Condition {
+  const unstamped = testOf('attribute_not_exists', marker);
+  return seen ? { join: 'OR', parts: [unstamped, testOf('=', marker, { S: seen })] } : unstamped;
 }

@@ -3,7 +3,7 @@ import { matches } from '../expressions/evaluate';
 import type { Context } from '../flow/context';
 import { type Item, attribute, describeKey, keyId, sameItem } from '../items/item';
 import { JobError, Rejection } from '../job/errors';
-import { holdsData } from '../checks/marker';
+import { holdsData } from '../checks/stamps';
 import { whereOf } from '../sources/table';
 import { migration } from './migration';
 

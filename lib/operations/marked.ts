@@ -1,0 +1,39 @@
+/** What `update` and `move` do around their own passes, so that a marker changes no item twice. */
+import { refuseRival } from '../checks/marked-jobs';
+import { type WouldChange, markerStateOf } from '../checks/stamps';
+import type { Context } from '../flow/context';
+import { type PassStage, type Source, type Stage, nowhere, pass } from '../flow/pass';
+import type { Item } from '../items/item';
+import { provingStamp, withoutDoubtfulStamps } from '../sources/marked-items';
+
+/** `writing` is the pass that changes the table's items, and `first` one that lists them for it. */
+export function markedStages(
+  job: Context,
+  wouldChange: WouldChange,
+  writing: PassStage,
+  first?: PassStage,
+): (Stage | false | undefined)[] {
+  const { marker, dryRun } = job.request;
+  if (!marker || dryRun) return [first, writing];
+
+  const state = markerStateOf(job);
+  const takeMarker: Stage = {
+    async step() {
+      await refuseRival(job);
+      return { wait: 'save', state: { ...state, isNew: false } };
+    },
+  };
+  const restartAt = (first ?? writing).name;
+  const from = withoutDoubtfulStamps(job, writing.from as Source<Item>, wouldChange, restartAt);
+  return [
+    state.isNew && takeMarker,
+    state.toProve !== undefined &&
+      pass('check stamps', {
+        from: provingStamp(job, state.toProve, wouldChange),
+        to: nowhere,
+        checksOnly: true,
+      }),
+    first,
+    { ...writing, from },
+  ];
+}
