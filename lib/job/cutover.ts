@@ -3,11 +3,18 @@ import type { Job } from './job';
 /** The pass, and so the phase, in which a live migration waits for its cut-over. */
 export const FOLLOW = 'follow';
 
+export interface Repairs {
+  missing: number;
+  changed: number;
+  extra: number;
+}
+
 /** A live migration's latest cut-over, in `result.cutover`. */
 export interface Cutover {
   status: 'running' | 'succeeded' | 'refused';
   requestedAt: string;
   quick?: boolean;
+  maxRepairs?: number;
   /** Why it was refused. */
   reason?: string;
   /** From the request to the verdict. */
@@ -15,8 +22,8 @@ export interface Cutover {
   /** The source's items that were compared, and how many of them are set aside, and so not in the target. */
   compared?: number;
   leftOut?: number;
-  repaired?: { missing: number; changed: number; extra: number };
-  /** Files of the differences that were repaired, with what the target held. */
+  repaired?: Repairs;
+  /** Files of the differences that were found, with what the target held. */
   reports?: string[];
 }
 

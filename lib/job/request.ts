@@ -273,6 +273,11 @@ export const limitsSchema = z.strictObject({ maxReadUnits, maxWriteUnits, maxCos
 
 export const cutoverSchema = z.strictObject({
   quick: flag('rely on the comparison that was made while following, and only drain the stream'),
+  maxRepairs: z
+    .int()
+    .min(0)
+    .optional()
+    .describe('how many items of the target it may put right; by default only a few'),
 });
 
 export type OperationName = keyof typeof requestSchemas;

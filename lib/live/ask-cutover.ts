@@ -8,7 +8,7 @@ import type { LiveState } from './state';
 /** The job with a request for its cut-over, which its follower will see. Nothing, if it has one already. */
 export function withCutoverAsked(
   job: JobRecord,
-  { quick }: CutoverOptions,
+  { quick, maxRepairs }: CutoverOptions,
   now: number,
 ): JobRecord | undefined {
   const { follow, dryRun }: AnyRequest = job.request;
@@ -37,8 +37,11 @@ export function withCutoverAsked(
     refuse(
       'has had a full cut-over that did not succeed, and may have found differences that a quick one would miss. Leave "quick" out.',
     );
+  if (quick && (job.plan!.state as LiveState).live.audit?.gaveUp)
+    refuse('has found differences between the tables, and has not mended them. Leave "quick" out.');
   if (quick && !job.result?.comparedAt)
     refuse('has not yet compared the tables. Wait until its result has "comparedAt", or leave "quick" out.');
-  const cutover: Cutover = { status: 'running', requestedAt: new Date(now).toISOString(), quick };
+  const requestedAt = new Date(now).toISOString();
+  const cutover: Cutover = { status: 'running', requestedAt, quick, maxRepairs };
   return { ...job, result: { ...job.result, cutover } };
 }

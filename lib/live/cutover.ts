@@ -1,15 +1,20 @@
 /** The end of a live migration: drain, compare, repair, and confirm that the source has stood still. */
-import type { EndedPass } from '../flow/context';
+import { getBatches } from '../dynamodb/batch-get';
+import { type EndedPass, type Slice, sumOutput } from '../flow/context';
 import { followTimes } from '../flow/follow-times';
-import { type Ending, type Page, type PassStage, nowhere, pass } from '../flow/pass';
-import { type Cutover, FOLLOW, cutoverOf, decided } from '../job/cutover';
+import { type Ending, type Page, type PassStage, type Sink, nowhere, pass } from '../flow/pass';
+import type { Item } from '../items/item';
+import { type Cutover, FOLLOW, type Repairs, cutoverOf, decided } from '../job/cutover';
 import { noFindings } from '../sinks/compare';
 import { comparison } from '../sinks/comparison';
 import { reportFile, reportParts, reportedDifferences } from '../sinks/report';
 import { type Dirty, type Position, type Reading, changes } from './changes';
 import { applying } from './following';
 import { mended } from './mirror';
+import { refuseTakenTarget } from './ownership';
 import { isExpiry, timeOf } from './reader';
+import { areFewRepairs, totalOf } from './repairs';
+import { newRejectsIn, notingNewRejects } from './set-aside';
 import { releaseStream } from './setup';
 import { type LiveJob, type LiveState, nowOf, remember } from './state';
 
@@ -22,7 +27,8 @@ export function cutover(job: LiveJob): PassStage[] {
   ];
   return [
     applying(job, 'drain', drain),
-    ...[...comparing(job), ...repairing(job)].map((stage) => unlessGivenUp(job, stage)),
+    ...comparing(job).map((stage) => unlessGivenUp(job, stage)),
+    ...repairing(job),
     applying(job, 'confirm', confirm),
   ];
 }
@@ -82,6 +88,7 @@ function confirmed(job: LiveJob): (position: Position, ended: EndedPass) => Prom
     const back = setback(job, position, puts > 0 && current >= MAX_COMPARISONS ? endless : undefined);
     if (back) return back;
     if (puts > 0) return compare(job, position, current + 1);
+    await refuseTakenTarget(job);
     if (cutoverOf(job)!.quick && earlier.rejected > 0)
       job.warn(
         'Items were rejected, and the target may lack them. A quick cut-over does not count them: see "rejectsFile".',
@@ -96,6 +103,7 @@ function comparing(job: LiveJob): PassStage[] {
   const passes = comparison(job, { wholeTarget: job.state.live.targetWasEmpty ? 'unfiltered' : 'no' });
   return passes.map((stage) => ({
     ...stage,
+    through: stage.through && notingNewRejects(stage.through),
     counted: undefined,
     checksOnly: true,
     to: {
@@ -103,7 +111,8 @@ function comparing(job: LiveJob): PassStage[] {
       async end(ended) {
         const { matched: compared, rejected: leftOut } = ended.counts;
         const result = stage.through && withCutover(job, { compared, leftOut });
-        return { ...(await stage.to.end?.(ended)), result };
+        const reason = newRejectsIn(ended);
+        return reason ? refusal(job, reason) : { ...(await stage.to.end?.(ended)), result };
       },
     },
   }));
@@ -116,24 +125,72 @@ function repairing(job: LiveJob): PassStage[] {
   const { repaired = noFindings(), reports = [] } = cutoverOf(job)!;
   const sum = (kind: 'missing' | 'changed' | 'extra'): number => repaired[kind] + findings[kind];
   const done = { repaired: { missing: sum('missing'), changed: sum('changed'), extra: sum('extra') } };
+  const afterReport = mayRepair(job, findings) ? 'repair' : 'drain again';
+  const differences = reportedDifferences(reported);
+  const reporting = pass('report', {
+    from: reportParts(reported),
+    to: {
+      ...reportFile(report),
+      end: () => ({ result: withCutover(job, { reports: [...reports, report] }), goTo: afterReport }),
+    },
+    checksOnly: true,
+  });
+  // What the source lost during the comparison, as by its TTL, looks extra until the stream is applied.
+  const drainAgain = changes(
+    job,
+    toTip('confirm'),
+    (position) => setback(job, position) ?? remember(job, { heads: position.heads }),
+  );
+  const recount = pass('recount', { from: differences, to: recounted(job, report), checksOnly: true });
+  const repair = pass('repair', {
+    from: differences,
+    async through(slice) {
+      await refuseTakenTarget(slice);
+      return ({ key, expected }) => [{ key, after: expected }];
+    },
+    to: { ...mended(job), end: () => ({ result: withCutover(job, done) }) },
+    counted: ['written', 'deleted', 'rejected'],
+  });
   return [
-    pass('report', {
-      from: reportParts(reported),
-      to: {
-        ...reportFile(report),
-        end: () => ({ result: withCutover(job, { reports: [...reports, report] }) }),
-      },
-      checksOnly: true,
-    }),
-    pass('repair', {
-      from: reportedDifferences(reported),
-      through:
-        async () =>
-        ({ key, expected }) => [{ key, after: expected }],
-      to: { ...mended(job), end: () => ({ result: withCutover(job, done) }) },
-      counted: ['written', 'deleted', 'rejected'],
-    }),
+    unlessGivenUp(job, reporting),
+    applying(job, 'drain again', drainAgain),
+    unlessGivenUp(job, recount),
+    unlessGivenUp(job, repair),
   ];
+}
+
+function mayRepair(job: LiveJob, repairs: Repairs): boolean {
+  const { maxRepairs, compared = 0 } = cutoverOf(job)!;
+  return maxRepairs === undefined
+    ? areFewRepairs(job.plan, repairs, compared)
+    : totalOf(repairs) <= maxRepairs;
+}
+
+/** Counts the extra items that the target still has, and refuses the cut-over if there is too much to repair. */
+function recounted(job: LiveJob, report: string): Sink<{ key: Item; expected?: Item }> {
+  const target = job.plan.target!;
+  return {
+    open: (slice: Slice<unknown, unknown, { extra: number }>) => ({
+      async write(differences) {
+        const keys = differences.filter(({ expected }) => !expected).map(({ key }) => key);
+        const found = await getBatches(slice.channel('target', 'read'), target.keys, keys, true);
+        slice.output.extra = (slice.output.extra ?? 0) + found.size;
+      },
+    }),
+    end(ended: EndedPass<{ extra: number }>) {
+      const { missing, changed } = job.state.findings;
+      const repairs = { missing, changed, extra: sumOutput(ended, (output) => output.extra) };
+      if (mayRepair(job, repairs)) return {};
+      return refusal(
+        job,
+        `To match its source, table "${target.name}" would have ${repairs.extra} items deleted, ${changed} overwritten and ${missing} added, so it was left as it is. Either something else writes to it, or the transform no longer gives what it gave, or several items get one key. Read ${report}. Only if nothing that the target holds there is needed, cut over again with a "maxRepairs" of ${totalOf(repairs)}.`,
+      );
+    },
+  };
+}
+
+function refusal(job: LiveJob, reason: string): Ending {
+  return { goTo: FOLLOW, result: { cutover: decided(cutoverOf(job)!, nowOf(job), reason) } };
 }
 
 function withCutover(job: LiveJob, more: Partial<Cutover>): { cutover: Cutover } {

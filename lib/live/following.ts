@@ -4,7 +4,9 @@ import { type Page, type PassStage, type Source, nowhere, pass } from '../flow/p
 import { FOLLOW, cutoverOf } from '../job/cutover';
 import { auditPage, isAudited } from './audit';
 import { type Dirty, type Reading, changes } from './changes';
+import { type Mapping, expectedItems } from './expected';
 import { mended, mends } from './mirror';
+import { refuseFilledTarget } from './setup';
 import { type LiveJob, nowOf, remember } from './state';
 
 /** With less lag than this, the follower waits before it looks again. Records' times are cut to the second. */
@@ -30,6 +32,7 @@ function isBehind(reading: Reading): boolean {
 export function findPosition(job: LiveJob): PassStage {
   async function* read(reading: Reading): AsyncIterable<Page<Dirty>> {
     while (isBehind(reading)) yield* reading.skim();
+    await refuseFilledTarget(reading.slice);
   }
   const from = changes(job, read, ({ heads }) => remember(job, { heads }));
   return pass('find position', { from, to: nowhere, checksOnly: true });
@@ -71,6 +74,7 @@ async function* follow(reading: Reading): AsyncIterable<Page<Dirty>> {
     cutoverOf(slice)?.status === 'running' || hasNews() || reading.now() - position.startedAt > times.round;
 
   let dueAt = 0;
+  let expected: Mapping | undefined;
   do {
     if (reading.now() >= dueAt) {
       const startedAt = reading.now();
@@ -79,10 +83,6 @@ async function* follow(reading: Reading): AsyncIterable<Page<Dirty>> {
       if (reader.atTip || startedAt - reading.readUpTo() < CURRENT_MS)
         dueAt = reading.now() + Math.min(times.idlePoll, Math.max(times.poll, idle * BACK_OFF));
     } else if (isAudited(position.audit)) yield await reading.nap();
-    else {
-      const { entries, next } = await auditPage(slice, position.audit);
-      position.audit = next;
-      yield reading.page(entries);
-    }
+    else yield* auditPage(reading, (expected ??= await expectedItems(slice)));
   } while (!isOver());
 }

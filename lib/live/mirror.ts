@@ -1,17 +1,16 @@
 /** From a dirty key to the writes that make the target right for it. */
 import { getBatches } from '../dynamodb/batch-get';
-import { matches } from '../expressions/evaluate';
 import type { Context } from '../flow/context';
 import type { Sink, Transform } from '../flow/pass';
 import { type Item, keyId, keyOf, sameItem } from '../items/item';
 import { Rejection } from '../job/errors';
 import type { Change } from '../sinks/change';
 import { tableSink } from '../sinks/table';
-import { whereOf } from '../sources/table';
 import { migration } from '../transforms/migration';
 import { warnOfEditedModule } from '../transforms/module-changes';
 import { keySteps } from '../transforms/steps';
 import type { Dirty } from './changes';
+import { orNothing, wantedItems } from './expected';
 import type { LiveJob } from './state';
 
 /** With `unlessThere`, the target is looked at first, and is left alone if it is right. */
@@ -21,15 +20,13 @@ export function mends({ state }: LiveJob): Transform<Dirty, Mend | Rejection> {
   return async (slice) => {
     const { request, plan } = slice;
     const { keys } = plan.target!;
-    const [where, migrate] = [whereOf(slice), await migration(slice, true)];
+    const wanted = await wantedItems(slice);
     await warnOfEditedModule(
       slice,
       state.live.targetWasEmpty
-        ? 'The cut-over will repair what the earlier version wrote.'
+        ? 'The cut-over will repair what the earlier version wrote. For more than a few items it needs "maxRepairs".'
         : 'If it gives other keys now, the items under the earlier keys stay in the target, and the cut-over will not notice.',
     );
-    const wanted = async (item?: Item): Promise<Item[]> =>
-      item && (!where || matches(where, item)) ? migrate(item) : [];
     const transform = keySteps(request.transform ?? [], plan.table, plan.target!);
     const fromKey = await migration({ ...slice, request: { ...request, transform } }, true);
 
@@ -58,11 +55,6 @@ export function mends({ state }: LiveJob): Transform<Dirty, Mend | Rejection> {
       ];
     };
   };
-}
-
-function orNothing(error: unknown): Item[] {
-  if (error instanceof Rejection) return [];
-  throw error;
 }
 
 export function mended(job: Context): Sink<Mend | Rejection> {

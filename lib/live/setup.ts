@@ -7,11 +7,14 @@ import {
 import { ownerStack } from '../dynamodb/definition/read';
 import { callTable, describeTable, findTable } from '../dynamodb/describe-table';
 import { isNamed } from '../dynamodb/faults';
+import { readPage } from '../dynamodb/scan';
 import type { Context } from '../flow/context';
 import type { Next } from '../flow/pass';
 import { JobError, messageOf } from '../job/errors';
 import type { SizeEstimate } from '../job/table';
+import { readOf } from '../sources/table';
 import { keySteps } from '../transforms/steps';
+import { refuseTakenTarget } from './ownership';
 import { refuseManyShards } from './reader';
 import { firstHeads } from './shards';
 import { type Live, type LiveJob, remember, streamOf } from './state';
@@ -80,6 +83,25 @@ export async function checkStream(job: Context, targetSize?: SizeEstimate): Prom
     hasOldImages: need !== undefined,
     targetWasEmpty,
   };
+}
+
+/** The job's first step. It is stored by now, so a job that started at the same moment is seen, or sees it. */
+export async function claimTarget(job: LiveJob): Promise<Next> {
+  await refuseTakenTarget(job);
+  return { ...remember(job, { claimed: true }), wait: 'save' };
+}
+
+/** The last look before the first write. A job may be resumed long after it found its target empty. */
+export async function refuseFilledTarget(job: LiveJob): Promise<void> {
+  if (!job.state.live.targetWasEmpty) return;
+  const target = job.plan.target!;
+  const { input } = readOf(job, target, { role: 'target', unfiltered: true, attributes: [] });
+  const { Items = [] } = await readPage(job.channel('target', 'read'), { ...input, Limit: 1 }, 1);
+  if (Items.length === 0) return;
+  throw new JobError(
+    'TargetTaken',
+    `Table "${target.name}" had no items when this job was planned, but something else has written to it since. This job has written nothing. Start a new job with an empty target.`,
+  );
 }
 
 function setStream(job: Context, StreamSpecification: StreamSpecification): Promise<unknown> {

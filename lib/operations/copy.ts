@@ -4,7 +4,9 @@ import type { RequestOf } from '../job/request';
 import { exists } from '../job/table';
 import { cutover } from '../live/cutover';
 import { catchUp, findPosition, following } from '../live/following';
-import { checkStream, pinStream } from '../live/setup';
+import { hasClaimed, refuseTakenTarget } from '../live/ownership';
+import { sparingOthers } from '../live/resumed';
+import { checkStream, claimTarget, pinStream } from '../live/setup';
 import type { LiveJob, LiveState } from '../live/state';
 import { inTurns } from '../live/turns';
 import { noFindings } from '../sinks/compare';
@@ -33,6 +35,7 @@ export const copy: Operation<
   async check(job) {
     const { follow, ifExists, verify } = job.request;
     checkSample(job);
+    if (follow) await refuseTakenTarget(job);
     await checkMigration(job);
     if (mayMerge(job) && (!(verify || follow) || ifExists === 'skip')) {
       const sign =
@@ -53,6 +56,10 @@ export const copy: Operation<
       : state;
   },
 
+  async checkResume(job) {
+    if (job.request.follow && !job.request.dryRun) await refuseTakenTarget(job);
+  },
+
   stages(job) {
     const { table, target = table } = job.plan;
     const { transform, verify } = job.request;
@@ -65,6 +72,7 @@ export const copy: Operation<
     const live = job.request.follow && !job.request.dryRun && (job as LiveJob);
     const scan = sampled(job, items(job, { passedOn: !transform }));
     const preparations = [
+      live && !hasClaimed(live) && { step: () => claimTarget(live) },
       !exists(target) && { step: () => createTarget(job, job.state as Creation) },
       live && !live.state.live.streamArn && { step: () => pinStream(live) },
       // Only the items can show whether they all have the target's keys, so read them before writing any.
@@ -73,7 +81,8 @@ export const copy: Operation<
         pass('check keys', { from, through: checked, to: nowhere, checksOnly: true }),
     ];
     if (live) {
-      const copying = pass('copy', { from: inTurns(live, scan), through: migrated(), to: written });
+      const to = sparingOthers(live, written);
+      const copying = pass('copy', { from: inTurns(live, scan), through: migrated(), to });
       return [...preparations, findPosition(live), copying, catchUp(live), following(live), ...cutover(live)];
     }
     return [

@@ -1,11 +1,19 @@
 import { randomBytes } from 'node:crypto';
-import { JobError, messageOf } from '../job/errors';
+import { JobError, hasCode, messageOf } from '../job/errors';
 import type { Job, JobList, ListQuery, Preview, SegmentView } from '../job/job';
 import type { FindRequest, Found, TableList, TablesQuery } from '../job/look';
 import type { JobRecord, SegmentRecord } from '../job/record';
-import type { CutoverOptions, JobRequest, Limits } from '../job/request';
+import {
+  type AnyRequest,
+  type CutoverOptions,
+  type JobRequest,
+  type Limits,
+  addressOf,
+} from '../job/request';
 import { isWorking, viewJob, viewSegments } from '../job/view';
 import { withCutoverAsked } from '../live/ask-cutover';
+import { refuseTakenTarget } from '../live/ownership';
+import { jobsNaming } from '../store/history';
 import { currentSegments, loadJob, updateJob } from '../store/job-store';
 import { find } from './find';
 import { inTime } from './in-time';
@@ -62,8 +70,14 @@ export class JobService implements Jobs {
         ? (host.pipes?.jobId ?? randomBytes(8).toString('hex'))
         : fingerprintOf(['key', idempotencyKey]);
     if (idempotencyKey === undefined || !(await store.getJob(id))) {
-      const draft = newJob(id, request, startedBy, runner.newRun(id));
-      const job = await this.unlessStopped(signal, (runtime) => plan(runtime, draft));
+      const planAnew = (): Promise<JobRecord> =>
+        this.unlessStopped(signal, (runtime) =>
+          plan(runtime, newJob(id, request, startedBy, runner.newRun(id))),
+        );
+      const job = await planAnew().catch(async (error: unknown) => {
+        if (hasCode(error, 'TargetTaken') && (await this.endDeadJobsOn(request))) return planAnew();
+        throw error;
+      });
       if (await store.saveJob(job)) return this.launch(job);
     }
 
@@ -115,9 +129,24 @@ export class JobService implements Jobs {
 
   async cutover(id: string, options: CutoverOptions = {}): Promise<Job> {
     await this.get(id);
-    return this.view(
-      await updateJob(this.runtime.store, id, (job) => withCutoverAsked(job, options, this.now())),
-    );
+    const { store } = this.runtime;
+    const asked = await updateJob(store, id, async (job) => {
+      const changed = withCutoverAsked(job, options, this.now());
+      if (changed) await refuseTakenTarget({ ...job, plan: job.plan!, store });
+      return changed;
+    });
+    return this.view(asked);
+  }
+
+  /** A job whose runner has died is stored as running until someone looks at it. Says whether there was one. */
+  private async endDeadJobsOn({ table, target = table }: AnyRequest): Promise<boolean> {
+    if (!target) return false;
+    let hasEndedOne = false;
+    for await (const job of jobsNaming(this.runtime.store, addressOf(target).name)) {
+      if (job.status !== 'running') continue;
+      if ((await reconcile(this.runtime, job)).status !== 'running') hasEndedOne = true;
+    }
+    return hasEndedOne;
   }
 
   private heeding(signal?: AbortSignal): Runtime {
