@@ -8,7 +8,7 @@ import { hasCode } from '../lib/job/errors';
 import { parseJson, parseRequest } from '../lib/job/parse-request';
 import { RECORD_VERSION, type Stored } from '../lib/job/record';
 import { addressOf } from '../lib/job/request';
-import { isImportable } from '../lib/checks/undo';
+import { isImportable, refuseUndone } from '../lib/checks/undo';
 import { JOURNAL_FOLDERS } from '../lib/files/journal-format';
 import { refuseFollow, refuseLocalFields } from '../lib/workflow/allow-list';
 import { failureText } from '../lib/runners/execution';
@@ -99,6 +99,8 @@ export async function checkBulkJob(
   const runtime = lambdaRuntime();
   const name = receiptName(event);
   const receipt = (await runtime.store.getLasting<Receipt>(name))!;
+  const record = await runtime.store.getJob(receipt.jobId);
+  if (record) refuseUndone(record, AGAIN);
   if (receipt.succeeded) return { IsComplete: true };
 
   const job = await new JobService(runtime).get(receipt.jobId).catch((error: unknown) => {

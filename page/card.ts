@@ -3,6 +3,7 @@ import type { Job } from '../lib/job/job';
 import type { AnyRequest } from '../lib/job/request';
 import { describePlace } from '../lib/job/describe-place';
 import { dollars, duration, number } from '../lib/words/figures';
+import { undoneStatus } from '../lib/words/undone';
 import { Actions, type ListHooks } from './actions';
 import { Activity } from './activity';
 import { element, fill, fromTemplate, part, terms } from './dom';
@@ -25,9 +26,12 @@ export class Card {
     const { status, phase, place, targetPlace, lagSeconds, progress } = job;
     const [here, there] = [place, targetPlace].map((one) => one && describePlace(one));
     const focused = document.activeElement;
-    node.dataset.status = status;
+    const undone = undoneStatus(job);
+    // A job that was taken back must not stay green.
+    node.dataset.status = undone ? 'cancelled' : status;
     fill(part('h3', node), (node.ariaLabel = titleOf(request)));
-    fill(part('.status', node), phase && phase !== request.operation ? `${status}: ${phase}` : status);
+    const detail = undone ?? (phase !== request.operation && phase);
+    fill(part('.status', node), detail ? `${status}: ${detail}` : status);
     fill(
       part('.facts', node),
       ...terms([

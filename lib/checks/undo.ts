@@ -1,4 +1,4 @@
-/** Whether, and where, a job can be undone. */
+/** Whether, and where, a job can be undone, and how far it has been. */
 import { isSameTable } from '../dynamodb/describe-table';
 import { JOURNAL_FOLDERS } from '../files/journal-format';
 import type { Context } from '../flow/context';
@@ -7,7 +7,9 @@ import { describePlace, isSamePlace } from '../job/place';
 import type { JobRecord } from '../job/record';
 import type { AnyRequest } from '../job/request';
 import { type TableInfo, exists } from '../job/table';
-import { updateJob } from '../store/job-store';
+import { writersOf } from '../store/history';
+import { loadJob, updateJob } from '../store/job-store';
+import { undoneText } from '../words/undone';
 
 /** The table that an undoable job has written to. */
 export function undoableTable({ id, plan, request, status }: JobRecord): TableInfo {
@@ -53,18 +55,79 @@ export async function refuseOtherTable(job: Context, done: JobRecord): Promise<v
   );
 }
 
-/** Whether an earlier undo has taken back all of the job. What looks like its work now is someone else's. */
-export async function isUndone(job: Context, { id, undoneBy }: JobRecord): Promise<boolean> {
-  const earlier = undoneBy === undefined ? undefined : await job.store.getJob(undoneBy);
-  if (earlier?.status !== 'succeeded' || earlier.final!.counts.rejected > 0) return false;
-  job.warn(`Job ${earlier.id} has undone job ${id} already, so this one changes nothing.`);
-  return true;
+/** A job's record tells what it did, which is no success once an undo has begun to take that back. */
+export function refuseUndone(job: JobRecord, advice: string): void {
+  if (!job.undoneBy) return;
+  const first = job.result?.undo === 'complete' ? '' : ' See that it is undone in full before you go on.';
+  throw new JobError('JobUndone', `${undoneText(job)}${first} ${advice}`);
 }
 
-/** After this the job cannot be resumed, since it would pass over what has been undone, and succeed. */
-export async function markUndone({ store, id, request }: Context): Promise<void> {
-  await updateJob(store, request.job!, (done) => {
+/** Two at once would each miss what the other restores. */
+export async function refuseSecondUndo({ store, id }: Context, done: JobRecord): Promise<void> {
+  const holder = done.undoRun?.id ?? done.undoneBy;
+  if (holder === undefined || holder === id || (await store.getJob(holder))?.status !== 'running') return;
+  throw new JobError(
+    'WrongStatus',
+    `Job ${holder} is undoing job ${done.id} right now. Wait for it to end, or cancel it.`,
+  );
+}
+
+/**
+ * Takes the job for this run of an undo. Each run saves the job's record anew, so of two that race, one sees the
+ * other. After this the job cannot be resumed, since it would pass over what has been undone, and succeed.
+ */
+export async function claimUndo(job: Context): Promise<void> {
+  const { store, id } = job;
+  const { attempt } = await loadJob(store, id);
+  await updateJob(store, job.request.job!, async (done) => {
+    if (done.undoRun?.id === id && done.undoRun.attempt === attempt) return undefined;
     undoableTable(done);
-    return { ...done, undoneBy: id };
+    await refuseSecondUndo(job, done);
+    const claimed = { ...done, undoRun: { id, attempt } };
+    if (await isUndone(job, done)) return { ...claimed, result: { ...done.result, undo: 'complete' } };
+    return { ...claimed, undoneBy: id, result: { ...done.result, undo: 'begun' } };
   });
+}
+
+/** Says in the job's record how its undo has ended. A job that was undone in full stays so. */
+export async function recordUndo({ store, id, request }: Context, isComplete: boolean): Promise<void> {
+  await updateJob(store, request.job!, (done) =>
+    done.undoneBy === id
+      ? { ...done, result: { ...done.result, undo: isComplete ? 'complete' : 'incomplete' } }
+      : undefined,
+  );
+}
+
+/** Whether an undo has left nothing to restore. Earlier releases kept the outcome in the undo's record alone. */
+export async function isUndone({ store }: Context, { undoneBy, result }: JobRecord): Promise<boolean> {
+  if (!undoneBy || result?.undo) return result?.undo === 'complete';
+  const undo = await store.getJob(undoneBy);
+  return undo !== undefined && hasRunThrough(undo) && mayHaveWritten(undo) && !undo.result?.changedSince;
+}
+
+function hasRunThrough({ status, final }: JobRecord): boolean {
+  return status === 'succeeded' && final!.counts.rejected === 0;
+}
+
+export function mayHaveWritten({ final }: JobRecord): boolean {
+  return !final || final.counts.written + final.counts.deleted > 0 || Boolean(final.lowerBound);
+}
+
+/** What is known of a job's undos by releases that did not record which keys they restored. */
+export interface EarlierReleases {
+  restoredSome?: boolean;
+  /** One that ran to its end after items were restored. What looks like the job's work now may be someone else's. */
+  finishedBy?: string;
+}
+
+export async function undosOfEarlierReleases(job: Context): Promise<EarlierReleases> {
+  if (!(await loadJob(job.store, job.request.job!)).undoneBy) return {};
+  const undos = [];
+  for await (const other of writersOf(job.store, job.plan.table)) {
+    const { operation, job: undone }: AnyRequest = other.request;
+    if (operation !== 'undo' || undone !== job.request.job || other.id === job.id) continue;
+    if (!(other.plan!.state as { earlierReleases?: object }).earlierReleases) undos.push(other);
+  }
+  if (!undos.some(mayHaveWritten)) return {};
+  return { restoredSome: true, finishedBy: undos.find(hasRunThrough)?.id };
 }

@@ -5,6 +5,7 @@ import type { ItemChange } from '../job/results';
 import { requestFacts } from '../words/facts';
 import { counted, duration, number, size } from '../words/figures';
 import { summaryOf, title } from '../words/summary';
+import { undoneStatus } from '../words/undone';
 import { printable } from '../words/values';
 import { results } from './pipes';
 import { textTable } from './text-table';
@@ -13,6 +14,7 @@ export { duration, number, printable, size, title };
 
 const COLOURS = { succeeded: 32, failed: 31, cancelled: 33, running: 36 };
 const BOLD = 1;
+const UNDONE_COLOUR = COLOURS.cancelled;
 const SHORT_ID = 8;
 
 function styled(text: string, style: number): string {
@@ -62,9 +64,9 @@ function changeLines({ kind, key, attributes, more }: ItemChange): string[] {
 }
 
 export function jobsTable(jobs: Job[], now = Date.now()): string {
-  const rows = jobs.map(({ id, status, createdAt, counts, request, place }) => [
+  const rows = jobs.map(({ id, status, undoneBy, result, createdAt, counts, request, place }) => [
     id.slice(0, SHORT_ID),
-    status,
+    undoneStatus({ id, undoneBy, result }) ?? status,
     age((now - Date.parse(createdAt)) / 1000),
     number(counts.scanned),
     place ? (isAws(place) ? place.region : new URL(place.endpoint).host) : '',
@@ -74,7 +76,8 @@ export function jobsTable(jobs: Job[], now = Date.now()): string {
     width: terminalWidth(),
     right: [2, 3],
     keep: [0, 1, 2, 3],
-    paint: (cell, row, column) => (row > 0 && column === 1 ? styled(cell, COLOURS[cell as Status]) : cell),
+    paint: (cell, row, column) =>
+      row > 0 && column === 1 ? styled(cell, COLOURS[cell as Status] ?? UNDONE_COLOUR) : cell,
   });
 }
 

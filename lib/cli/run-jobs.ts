@@ -1,6 +1,7 @@
 import { JobError, failureOf, hasCode } from '../job/errors';
 import type { Job, Preview } from '../job/job';
 import type { AnyRequest, JobRequest } from '../job/request';
+import { isFruitlessUndo } from '../words/undone';
 import { fingerprintOf } from '../workflow/plan';
 import { watchJob } from '../workflow/watch';
 import { localUser } from '../runners/local-engine';
@@ -16,6 +17,7 @@ export const EXIT = {
   failed: 1,
   refused: 2,
   differs: 3,
+  restoredNothing: 3,
   cancelled: 130,
   readerLeft: 141,
 } as const;
@@ -43,7 +45,9 @@ export function jsonText(document: unknown): string {
   );
 }
 
-export function exitStatusOf({ status, request, result }: Job): number {
+export function exitStatusOf(job: Job): number {
+  if (isFruitlessUndo(job)) return EXIT.restoredNothing;
+  const { status, request, result } = job;
   const differs =
     status === 'succeeded' &&
     request.operation === 'diff' &&
@@ -167,7 +171,7 @@ export async function watch(
 
 export function report(job: Job, options: RunOptions): void {
   print(options, job, options.wait === false ? job.id : jobText(job));
-  if (options.json || options.wait === false) return;
+  if (options.json || options.wait === false || job.result?.undo === 'complete') return;
   const hint = (text: string): boolean =>
     process.stderr.write(
       `${text} ${job.id}${options.stack ? ` --stack ${options.stack}` : options.api ? ` --api ${options.api}` : ''}\n`,
@@ -176,7 +180,8 @@ export function report(job: Job, options: RunOptions): void {
   if (piped.output) {
     if (job.status !== 'succeeded')
       process.stderr.write('An export to a pipe cannot be resumed: run it again.\n');
-  } else if (
+  } else if (job.undoneBy) return void hint('To take back the rest: dynabulk undo');
+  else if (
     job.status === 'cancelled' ||
     (job.error &&
       job.error.code !== 'TableReplaced' &&

@@ -116,6 +116,8 @@ export interface JobRecord extends Stored {
   stop?: Stop;
   /** The latest undo that began on this job, whose checkpoints then no longer hold. */
   undoneBy?: string;
+  /** The run of an undo that last took the job for itself. No other may work while that one is running. */
+  undoRun?: { id: string; attempt: number };
   /** Set when the job ends, so that listing it reads no segments. */
   final?: Tally & { segments: { total: number; done: number }; progress?: number };
   warnings: string[];

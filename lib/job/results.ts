@@ -87,6 +87,13 @@ interface Writing extends DryRun, Rejects {
   changedSince: number;
   /** The first few. */
   changedSinceKeys: TypedJson[];
+  /** How far the job has been undone. An undo is `incomplete` if it left items that another may yet restore. */
+  undo: 'begun' | 'incomplete' | 'complete';
+}
+
+interface Undo extends Writing {
+  /** Items that were passed over, since an earlier undo of the job had restored them. */
+  alreadyRestored: number;
 }
 
 interface Clear extends Writing {
@@ -158,11 +165,11 @@ interface Fields {
   diff: Diff;
   export: Export;
   import: Import;
-  undo: Writing;
+  undo: Undo;
 }
 
 /** What the engine may put in a result. It has no index signature, so that the compiler refuses a stray field. */
-export type Result = Partial<Clear & Copy & Count & Diff & Export & Import>;
+export type Result = Partial<Clear & Copy & Count & Diff & Export & Import & Undo>;
 
 /**
  * The `result` of one operation. Any other key reads as `unknown`. A name has one type in all operations, so that

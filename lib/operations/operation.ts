@@ -17,6 +17,8 @@ export interface Operation<Request = AnyRequest, State = unknown> {
     request: Request,
     loadJob: (id: string) => Promise<JobRecord>,
   ): Promise<{ address: TableAddress; connection: Connection }>;
+  /** The request, with what it takes over from another job where it gives nothing itself. */
+  inherit?(request: Request, loadJob: (id: string) => Promise<JobRecord>): Promise<Request>;
   /** Whether it scans its table, and so needs the table's size. */
   scans(request: Request): boolean;
   /** The size of the files that it reads instead. */

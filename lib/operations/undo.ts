@@ -1,21 +1,32 @@
-import { isUndone, markUndone, refuseOtherTable, undoableTable } from '../checks/undo';
+import { laterJobs, warnOfLaterJobs } from '../checks/later-jobs';
+import {
+  claimUndo,
+  isUndone,
+  recordUndo,
+  refuseOtherTable,
+  refuseSecondUndo,
+  undoableTable,
+  undosOfEarlierReleases,
+} from '../checks/undo';
 import { journalLine } from '../files/journal-format';
-import { type Stage, pass } from '../flow/pass';
+import { type Context, type EndedPass, sumOutput } from '../flow/context';
+import { type Ending, type Source, type Stage, pass } from '../flow/pass';
 import { keyId } from '../items/item';
-import type { RequestOf } from '../job/request';
+import type { AnyRequest, RequestOf } from '../job/request';
 import { madeMoves, movesBack } from '../sinks/moves-back';
 import { restores } from '../sinks/restores';
 import { bucketsFor, staged } from '../sinks/staging';
+import type { TakeBackOutput, TakeBackState } from '../sinks/take-back';
 import { type History, type Journaled, journal, stagedJournal } from '../sources/journal';
+import { journalSegments } from '../sources/journal-files';
 import { loadJob } from '../store/job-store';
 import { mayMerge } from '../transforms/migration';
 import type { Operation } from './operation';
 
-interface State extends Journaled {
+interface State extends Journaled, TakeBackState {
   /** Set if the job may have written one key from several segments. */
   buckets?: number;
   begun?: boolean;
-  repeats?: boolean;
   isOfMove?: boolean;
 }
 
@@ -26,15 +37,33 @@ export const undo: Operation<RequestOf<'undo'>, State> = {
 
   async locate({ job: id }, loadJob) {
     const done = await loadJob(id);
+    // Loading a job notices if its runner is gone, so that an undo that has died is not in the way.
+    const holder = done.undoRun?.id ?? done.undoneBy;
+    if (holder) await loadJob(holder).catch(() => undefined);
     return { address: undoableTable(done).address, connection: done.plan!.connection };
+  },
+
+  async inherit(request, loadJob) {
+    const { maxWriteUnits }: AnyRequest = (await loadJob(request.job)).request;
+    return maxWriteUnits && !request.maxWriteUnits ? { ...request, maxWriteUnits } : request;
   },
 
   async check(job) {
     const done = await loadJob(job.store, job.request.job);
     await refuseOtherTable(job, done);
+    if (!job.request.dryRun) await refuseSecondUndo(job, done);
+    const earlierReleases = await undosOfEarlierReleases(job);
+    if (earlierReleases.finishedBy)
+      job.warn(
+        `Job ${earlierReleases.finishedBy} has undone job ${done.id} already, so this one changes nothing. It ran under an earlier release, which did not record the items that it restored.`,
+      );
+    else if (await isUndone(job, done))
+      job.warn(`Job ${done.undoneBy} has undone job ${done.id} already, so nothing is left to restore.`);
+    else warnOfLaterJobs(job, await laterJobs(job));
+
     const { request, plan, final, attempt, passNumber: passes } = done;
     const { written = 0, deleted = 0 } = final?.counts ?? {};
-    const segments = done.pass?.total ?? 1;
+    const segments = journalSegments(done);
     const merges = segments > 1 && mayMerge({ request, plan: plan! });
     return {
       segments,
@@ -42,24 +71,33 @@ export const undo: Operation<RequestOf<'undo'>, State> = {
       deleted,
       attempt,
       passes,
-      repeats: await isUndone(job, done),
+      earlierReleases,
+      marker: (request as AnyRequest).marker,
       isOfMove: request.operation === 'move' || undefined,
       buckets: merges ? bucketsFor(job, Infinity, segments) : undefined,
     };
   },
 
+  async checkResume(job) {
+    if (!job.request.dryRun) await refuseSecondUndo(job, await loadJob(job.store, job.request.job));
+  },
+
   stages(job) {
-    const { buckets, begun, isOfMove, repeats = false } = job.state;
+    const { buckets, begun, isOfMove } = job.state;
     const begin: Stage = {
-      step: () => markUndone(job).then(() => ({ wait: 'save', state: { ...job.state, begun: true } })),
+      step: () => claimUndo(job).then(() => ({ wait: 'save', state: { ...job.state, begun: true } })),
     };
     const byKey = (history: History): { id: string; line: string } => ({
       id: keyId(history[0].key, job.plan.table.keys),
       line: history.map(journalLine).join('\n'),
     });
-    const from = buckets ? stagedJournal(job, buckets) : journal(job);
+    const source = buckets ? stagedJournal(job, buckets) : journal(job);
+    const from: Source<History> = {
+      ...source,
+      end: async (ended) => conclude(job, ended, await source.end!(ended)),
+    };
     return [
-      !begun && !repeats && begin,
+      !begun && begin,
       buckets !== undefined &&
         pass('sort journal', {
           from: { ...journal(job), end: undefined },
@@ -67,8 +105,31 @@ export const undo: Operation<RequestOf<'undo'>, State> = {
           counted: [],
         }),
       isOfMove
-        ? pass('undo', { from, through: madeMoves, to: movesBack(job, repeats) })
-        : pass('undo', { from, to: restores(job, repeats) }),
+        ? pass('undo', { from, through: madeMoves, to: movesBack(job) })
+        : pass('undo', { from, to: restores(job) }),
     ];
   },
 };
+
+/** Tells the undone job how far it is undone. `ofJournal` has a failure if part of the journal is missing. */
+async function conclude(
+  job: Context,
+  ended: EndedPass<TakeBackOutput & { changedSince: number }>,
+  ofJournal: Ending,
+): Promise<Ending> {
+  if (job.request.dryRun) return ofJournal;
+  const { skipped, rejected } = ended.counts;
+  const alreadyRestored = sumOutput(ended, (output) => output.alreadyRestored);
+  const changedSince = sumOutput(ended, (output) => output.changedSince);
+  const asBefore = skipped - alreadyRestored - changedSince;
+  const result = alreadyRestored > 0 ? { alreadyRestored } : undefined;
+  if (await isUndone(job, await loadJob(job.store, job.request.job!))) return { ...ofJournal, result };
+
+  // Jobs may have run since this one was planned, above all if it was resumed.
+  const later = await laterJobs(job);
+  warnOfLaterJobs(job, later);
+  // If a later job made an item as it was before, then undoing that job brings this one's work back.
+  const mayComeBack = asBefore > 0 && later.some(({ isUndoable }) => isUndoable);
+  await recordUndo(job, !ofJournal.failure && changedSince + rejected === 0 && !mayComeBack);
+  return { ...ofJournal, result };
+}

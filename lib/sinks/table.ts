@@ -25,14 +25,19 @@ interface Output {
 
 type Apply<Value> = (pending: Pending<Value>[]) => Promise<void>;
 
-export function tableSink<Value>(job: Context, rule: Rule<Value>): Sink<Value> {
+/** `around` wraps what sends the changes, as a journal does. */
+export function tableSink<Value>(
+  job: Context,
+  rule: Rule<Value>,
+  around = (send: Send): Send => send,
+): Sink<Value> {
   const { undoable } = job.request;
   const isBlind = rule.blind !== undefined && (!undoable || Boolean(rule.knowsBefore));
   return {
     changesTable: true,
     attributes: undoable && isBlind ? undefined : rule.inPlace,
     open(slice) {
-      const direct = sender(slice, rule, !isBlind);
+      const direct = around(sender(slice, rule, !isBlind));
       const send = undoable ? journaled(slice, rule.role, direct) : direct;
       const apply = isBlind ? blindWriter(slice, rule, send) : guardedWriter(slice, rule, send, !undoable);
       return {

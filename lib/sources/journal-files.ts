@@ -4,6 +4,7 @@ import { JOURNAL_FOLDERS, fromVersion1 } from '../files/journal-format';
 import type { Slice } from '../flow/context';
 import { padded } from '../flow/parts';
 import { hasCode } from '../job/errors';
+import type { JobRecord } from '../job/record';
 import type { Piece } from './lines';
 
 const FILE_NAME = /\/((\d+)-\d+)-(\d+)(?:-(\d+))?\.json\.gz$/;
@@ -14,6 +15,11 @@ export interface JournalFiles {
   missing: number;
   /** The writes and deletes that the segment's checkpoints count. */
   accounted: number;
+}
+
+/** A journal has a folder for each segment that the job read, which in a sample is fewer than the table was split into. */
+export function journalSegments({ pass }: JobRecord): number {
+  return pass?.segments ?? 1;
 }
 
 export async function journalFiles(slice: Slice, jobId: string, passes: number): Promise<JournalFiles> {
@@ -51,7 +57,7 @@ export async function journalFiles(slice: Slice, jobId: string, passes: number):
   };
 }
 
-function noneIfDamaged(error: NodeJS.ErrnoException): string[] {
+export function noneIfDamaged(error: NodeJS.ErrnoException): string[] {
   if (!error.code?.startsWith('Z_') && !hasCode(error, 'FileNotFound')) throw error;
   return [];
 }

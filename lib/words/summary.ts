@@ -4,6 +4,7 @@ import type { AnyRequest, TableRef } from '../job/request';
 import type { ItemChange, Result } from '../job/results';
 import { type Fact, countsText, factsOf } from './facts';
 import { counted, dollars, duration, number } from './figures';
+import { nothingRestored, undoneText } from './undone';
 import { oneLine, plainItem, printable } from './values';
 
 const KINDS = ['missing', 'changed', 'extra'] as const;
@@ -29,7 +30,7 @@ export function summaryOf(job: Job): Summary {
   const total = KINDS.reduce((sum, kind) => sum + (result[kind] ?? 0), 0);
   return {
     title: title(job.request),
-    headline: oneLine(headlineOf(job, result)),
+    headline: oneLine([headlineOf(job, result), undoneText(job)].filter(Boolean).join(' ')),
     facts: factsOf(job, result).map(([label, text]) => [label, printable(text)]),
     changes: differences ?? result.changes ?? [],
     caption: differences
@@ -66,6 +67,7 @@ function headlineOf(job: Job, result: Result): string {
   }
   const items = (count: number): string => `${lowerBound ? 'at least ' : ''}${counted(count)}`;
   const { written, deleted, skipped } = counts;
+  if (operation === 'undo' && written + deleted === 0 && !lowerBound) return nothingRestored(job, result);
   const done = {
     clear: result.definition ? 'Recreated the table, empty' : `Deleted ${items(deleted)}`,
     delete: `Deleted ${items(deleted)}`,

@@ -57,8 +57,10 @@ export function newJob(id: string, request: JobRequest, startedBy: string, run: 
 
 /** The first step. It refuses all that can be refused, and changes nothing. */
 export async function plan(runtime: Runtime, draft: JobRecord): Promise<JobRecord & { plan: Plan }> {
-  const request = withAbsolutePaths(draft.request);
-  const operation = operationOf(request);
+  const given = withAbsolutePaths(draft.request);
+  const operation = operationOf(given);
+  const inherited = await operation.inherit?.(given, (id) => loadJob(runtime.store, id));
+  const request = (inherited ?? given) as JobRequest;
   const modules = findModules(runtime, request);
   const tables = await describeTables(runtime, request);
   const size = { items: 0, bytesPerItem: WRITE_UNIT_BYTES, exact: false };

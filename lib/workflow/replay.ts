@@ -1,3 +1,4 @@
+import { refuseUndone } from '../checks/undo';
 import { JobError, hasCode } from '../job/errors';
 import type { JobRecord } from '../job/record';
 import type { AnyRequest, JobRequest } from '../job/request';
@@ -36,4 +37,5 @@ export async function refuseFalseReplay(
     if (!hasCode(error, 'TableReplaced', 'TableNotFound')) throw error;
     throw conflict(`on another table. ${error.message.replace('Start a new job', 'Use a new key')}`);
   }
+  refuseUndone(job, 'To run the request again, use a new idempotency key.');
 }

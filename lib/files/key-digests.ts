@@ -1,0 +1,41 @@
+/** Sets of keys that are small enough to hold millions of, and to store. */
+import { createHash } from 'node:crypto';
+
+/** 64 bits, in hexadecimal. */
+export function keyDigest(id: string): string {
+  return createHash('sha256').update(id).digest('hex').slice(0, 16);
+}
+
+/** Takes 8 bytes for each digest, where a `Set` of strings would take about 70. */
+export class DigestSet {
+  private digests = new BigUint64Array(16);
+  private size = 0;
+  private isSorted = true;
+
+  add(digest: string): void {
+    if (this.size === this.digests.length) {
+      const larger = new BigUint64Array(2 * this.size);
+      larger.set(this.digests);
+      this.digests = larger;
+    }
+    this.digests[this.size++] = BigInt(`0x${digest}`);
+    this.isSorted = false;
+  }
+
+  /** Whether the digest of `id` was added. */
+  hasKey(id: string): boolean {
+    if (this.size === 0) return false;
+    if (!this.isSorted) this.digests.subarray(0, this.size).sort();
+    this.isSorted = true;
+
+    const wanted = BigInt(`0x${keyDigest(id)}`);
+    let low = 0;
+    let high = this.size - 1;
+    while (low < high) {
+      const middle = (low + high) >>> 1;
+      if (this.digests[middle]! < wanted) low = middle + 1;
+      else high = middle;
+    }
+    return this.digests[low] === wanted;
+  }
+}
