@@ -5,32 +5,42 @@ import { numbered, scanAll } from '../support/world';
 import { client, commandsFor, deploy, eventually, expectItems, newTable, prefix } from './deployed';
 
 const KEPT = /::(DynamoDB::Table|S3::Bucket|StepFunctions::StateMachine|ApiGatewayV2::Api)$/;
-const context = { stackName: prefix, tables: `${prefix}-table-*` };
-let release;
-const released = (file) => join(release, 'dist/bin', file);
-const { call, run } = commandsFor(prefix);
+const RELEASES = ['4bcf2cc', '4aba1c1'];
 
-/** The release's own command line. */
-const old = async (...args) =>
-  JSON.parse(
-    await succeed(process.execPath, [released('dynabulk.js'), ...args, '--stack', prefix, '--yes', '--json']),
-  );
-
-async function keptResources() {
+async function keptResources(StackName) {
   const { StackResourceSummaries } = await new CloudFormationClient({}).send(
-    new ListStackResourcesCommand({ StackName: prefix }),
+    new ListStackResourcesCommand({ StackName }),
   );
   return StackResourceSummaries.filter(({ ResourceType }) => KEPT.test(ResourceType))
     .map(({ LogicalResourceId, PhysicalResourceId }) => [LogicalResourceId, PhysicalResourceId])
     .sort();
 }
 
-test('a stack of release 4bcf2cc is upgraded in place, and keeps its jobs', async () => {
-  release = (await succeed(process.execPath, ['scripts/build-release.mjs', '4bcf2cc'])).trim();
+const idsOf = ({ jobs }) => jobs.map((job) => job.id);
+
+test.each(RELEASES)('a stack of release %s is upgraded in place, and keeps its jobs', async (commit) => {
+  const stack = `${prefix}-${commit}`;
+  const context = { stackName: stack, tables: `${prefix}-table-*` };
+  const { call, run } = commandsFor(stack);
+  const release = (await succeed(process.execPath, ['scripts/build-release.mjs', commit])).trim();
+  const released = (file) => join(release, 'dist/bin', file);
+  /** The release's own command line. */
+  const old = async (...args) =>
+    JSON.parse(
+      await succeed(process.execPath, [
+        released('dynabulk.js'),
+        ...args,
+        '--stack',
+        stack,
+        '--yes',
+        '--json',
+      ]),
+    );
+
   const items = numbered(300);
   const [cleared, source, target] = [await newTable({ items }), await newTable({ items }), await newTable()];
   const outputs = await deploy(released('app.js'), context);
-  const resources = await keptResources();
+  const resources = await keptResources(stack);
   expect(resources).toHaveLength(4);
 
   const clear = await old('clear', cleared, '--undoable', '--segments=2');
@@ -44,14 +54,21 @@ test('a stack of release 4bcf2cc is upgraded in place, and keeps its jobs', asyn
 
   const { ApiUrl, StateMachineArn, BucketName } = outputs;
   expect(await deploy('dist/bin/app.js', context)).toMatchObject({ ApiUrl, StateMachineArn, BucketName });
-  expect(await keptResources()).toEqual(resources);
-  expect((await old('jobs')).jobs.map((job) => job.id)).toEqual([copy.id, clear.id]);
+  expect(await keptResources(stack)).toEqual(resources);
+  expect(idsOf(await old('jobs'))).toEqual([copy.id, clear.id]);
   for (const job of [clear, copy]) expect((await call('status', job.id)).json).toMatchObject(job);
+  const historyOf = async (table) => idsOf((await call('jobs', '--table', table)).json);
+  expect(await Promise.all([cleared, source, target].map(historyOf))).toEqual([
+    [clear.id],
+    [copy.id],
+    [copy.id],
+  ]);
 
   expect((await run('resume', id, '--max-write-units=2000')).counts.written).toBe(items.length);
   await expectItems(target, items);
-  await run('undo', clear.id);
+  const undo = await run('undo', clear.id);
   await expectItems(cleared, items);
+  expect(await historyOf(cleared)).toEqual([undo.id, clear.id]);
 });
 
 test('a release that the clone lacks is an error that says how to get it', async () => {
