@@ -16,7 +16,7 @@ const LONG = [
   'test/live/(cutover|following|reading)\\.test',
   'test/operations/(comparison|create-and-recreate|sampled-copies|stuck-transform|true-counts|undo)\\.test',
   'test/stack/(capacity|lifecycle|live|quotas|state-machine)\\.test',
-  'test/workflow/(capacity|failures|faults|live-faults|place)\\.test',
+  'test/workflow/(capacity|failures|faults|histories|live-faults|place)\\.test',
 ];
 const without = (paths) => [[`--testPathIgnorePatterns=${paths.join('|')}`], {}];
 
@@ -52,6 +52,7 @@ const SUITES = {
   page: () => [['test/slow/page']],
   faults: () => [['test/workflow/faults', 'test/workflow/live-faults'], SEEDS],
   'live-faults': () => [['test/workflow/live-faults'], SEEDS],
+  histories: () => [['test/workflow/histories'], { HISTORY_SEEDS: process.env.HISTORY_SEEDS ?? '300' }],
 };
 
 const [first, ...rest] = process.argv.slice(2);
