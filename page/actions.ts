@@ -32,9 +32,9 @@ export class Actions {
     if (this.job?.status !== job.status) fill(part('.refusal', this.card));
     this.job = job;
     const running = job.status === 'running';
-    const resumable = !undo && isResumable(job);
+    const resumable = !undo && !job.undoneBy && isResumable(job);
     const limit = resumable ? limitToRaise(job) : undefined;
-    const undone = undo?.status === 'running' || (undo?.status === 'succeeded' && undo.counts.rejected === 0);
+    const undone = undo?.status === 'running' || job.result?.undo === 'complete';
     fill(part('.toggle', this.card), running ? 'Cancel' : 'Resume');
     part('.toggle', this.card).hidden = !running && !resumable;
     part('.undo', this.card).hidden = undone || !isUndoable(job);

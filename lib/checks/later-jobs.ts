@@ -2,9 +2,9 @@
 import type { Context } from '../flow/context';
 import type { JobRecord } from '../job/record';
 import type { AnyRequest } from '../job/request';
-import { writersOf } from '../store/history';
+import { mayHaveWritten, writersOf } from '../store/history';
 import { loadJob } from '../store/job-store';
-import { isUndone, mayHaveWritten } from './undo';
+import { isUndone } from './undo';
 
 const MAX_JOBS_NAMED = 5;
 /** Every worker of an undo reads the later journals whole before it writes, which must take only seconds. */

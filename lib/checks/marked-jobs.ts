@@ -6,34 +6,25 @@ import { JobError } from '../job/errors';
 import type { JobRecord } from '../job/record';
 import type { AnyRequest } from '../job/request';
 import { filterOf } from '../sources/table';
-import { writersOf } from '../store/history';
+import { mayHaveWritten, writersOf } from '../store/history';
 import { loadJob } from '../store/job-store';
 import { type MarkerState, howToGoOn } from './stamps';
+import { isUndone } from './undo';
 import { changesAttribute } from './update';
 
 function markerOf({ request }: { request: AnyRequest }): string | undefined {
   return request.marker;
 }
 
-function mayHaveWritten({ final }: JobRecord): boolean {
-  return !final || final.counts.written > 0 || Boolean(final.lowerBound);
-}
-
 async function undoOf({ store }: Context, { undoneBy }: JobRecord): Promise<JobRecord | undefined> {
   return undoneBy === undefined ? undefined : store.getJob(undoneBy);
-}
-
-/** Whether an undo has ended, and left none of the job's writes in place. */
-async function isTakenBack(job: Context, other: JobRecord): Promise<boolean> {
-  const undo = await undoOf(job, other);
-  return undo?.status === 'succeeded' && undo.final!.counts.rejected === 0 && !undo.result?.changedSince;
 }
 
 /** The other jobs whose writes the table may still hold, newest first. */
 export async function otherWriters(job: Context): Promise<JobRecord[]> {
   const others: JobRecord[] = [];
   for await (const other of writersOf(job.store, job.plan.table)) {
-    if (other.id !== job.id && mayHaveWritten(other) && !(await isTakenBack(job, other))) others.push(other);
+    if (other.id !== job.id && mayHaveWritten(other) && !(await isUndone(job, other))) others.push(other);
   }
   return others;
 }

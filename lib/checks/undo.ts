@@ -7,7 +7,7 @@ import { describePlace, isSamePlace } from '../job/place';
 import type { JobRecord } from '../job/record';
 import type { AnyRequest } from '../job/request';
 import { type TableInfo, exists } from '../job/table';
-import { writersOf } from '../store/history';
+import { mayHaveWritten, writersOf } from '../store/history';
 import { loadJob, updateJob } from '../store/job-store';
 import { undoneText } from '../words/undone';
 
@@ -107,10 +107,6 @@ export async function isUndone({ store }: Context, { undoneBy, result }: JobReco
 
 function hasRunThrough({ status, final }: JobRecord): boolean {
   return status === 'succeeded' && final!.counts.rejected === 0;
-}
-
-export function mayHaveWritten({ final }: JobRecord): boolean {
-  return !final || final.counts.written + final.counts.deleted > 0 || Boolean(final.lowerBound);
 }
 
 /** What is known of a job's undos by releases that did not record which keys they restored. */

@@ -5,7 +5,7 @@ import { JobError } from '../job/errors';
 import type { JobRecord } from '../job/record';
 import type { AnyRequest } from '../job/request';
 import { exists } from '../job/table';
-import { writersOf, writtenTable } from '../store/history';
+import { mayHaveWritten, writersOf, writtenTable } from '../store/history';
 import type { LiveState } from './state';
 
 /** What the checks need of a job. It may be one that is still being planned. */
@@ -50,8 +50,7 @@ function mayHaveWrittenSince(other: JobRecord, since: string): boolean {
   const { status, final, finishedAt } = other;
   if (status === 'running' || !final || !finishedAt) return true;
   if (Date.parse(finishedAt) <= Date.parse(since)) return false;
-  const hasWritten = final.counts.written + final.counts.deleted > 0 || final.lowerBound === true;
-  return hasWritten || wasCutOver(other);
+  return mayHaveWritten(other) || wasCutOver(other);
 }
 
 function takenBy(job: Asking, rival: JobRecord): JobError {

@@ -1,5 +1,5 @@
 /** The undo of a move: each item goes back in one transaction, if it is as the job left it. */
-import { holdsData } from '../checks/marker';
+import { holdsData } from '../checks/stamps';
 import { getBatches } from '../dynamodb/batch-get';
 import { whyTaken } from '../dynamodb/transactions';
 import type { Context } from '../flow/context';

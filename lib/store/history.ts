@@ -16,6 +16,10 @@ export function writtenTable({ request, plan }: Pick<JobRecord, 'request' | 'pla
   return plan?.target ?? plan?.table;
 }
 
+export function mayHaveWritten({ final }: JobRecord): boolean {
+  return !final || final.counts.written + final.counts.deleted > 0 || Boolean(final.lowerBound);
+}
+
 /** The jobs that read or wrote any table of that name, in any place, newest first. */
 export async function* jobsNaming(store: JobStore, name: string): AsyncIterable<JobRecord> {
   let next: string | undefined;

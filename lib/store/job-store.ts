@@ -69,15 +69,3 @@ export async function updateJob(
 export async function currentSegments(store: JobStore, job: JobRecord): Promise<SegmentRecord[]> {
   return job.pass ? store.listSegments(job.id, job.passNumber) : [];
 }
-
-/** How many of the latest jobs of each status are looked at. */
-const RECENT_JOBS = 50;
-
-export async function recentUnfinishedJobs(store: JobStore): Promise<JobRecord[]> {
-  const pages = await Promise.all(
-    (['running', 'failed', 'cancelled'] as const).map((status) =>
-      store.listJobs({ status, limit: RECENT_JOBS }),
-    ),
-  );
-  return pages.flatMap(({ jobs }) => jobs);
-}

@@ -70,14 +70,11 @@ export class JobService implements Jobs {
         ? (host.pipes?.jobId ?? randomBytes(8).toString('hex'))
         : fingerprintOf(['key', idempotencyKey]);
     if (idempotencyKey === undefined || !(await store.getJob(id))) {
-      const planAnew = (): Promise<JobRecord> =>
+      const job = await this.despiteDeadJobs(request, () =>
         this.unlessStopped(signal, (runtime) =>
           plan(runtime, newJob(id, request, startedBy, runner.newRun(id))),
-        );
-      const job = await planAnew().catch(async (error: unknown) => {
-        if (hasCode(error, 'TargetTaken') && (await this.endDeadJobsOn(request))) return planAnew();
-        throw error;
-      });
+        ),
+      );
       if (await store.saveJob(job)) return this.launch(job);
     }
 
@@ -121,10 +118,13 @@ export class JobService implements Jobs {
   }
 
   async resume(id: string, limits: Limits, signal?: AbortSignal): Promise<Job> {
-    await this.get(id);
+    const { request } = await this.get(id);
     const run = this.runtime.runner.newRun(id);
     // Not `unlessStopped`: once the job is stored as running, it must be launched.
-    return this.launch(await reopen(this.heeding(signal), id, limits, run).catch(orCancelled(signal)));
+    const reopened = await this.despiteDeadJobs(request, () =>
+      reopen(this.heeding(signal), id, limits, run).catch(orCancelled(signal)),
+    );
+    return this.launch(reopened);
   }
 
   async cutover(id: string, options: CutoverOptions = {}): Promise<Job> {
@@ -138,11 +138,25 @@ export class JobService implements Jobs {
     return this.view(asked);
   }
 
-  /** A job whose runner has died is stored as running until someone looks at it. Says whether there was one. */
-  private async endDeadJobsOn({ table, target = table }: AnyRequest): Promise<boolean> {
-    if (!target) return false;
+  /** A job whose runner has died is stored as running until someone looks at it. It must keep no other out. */
+  private async despiteDeadJobs(request: AnyRequest, prepare: () => Promise<JobRecord>): Promise<JobRecord> {
+    try {
+      return await prepare();
+    } catch (error) {
+      if (hasCode(error, 'TargetTaken', 'UnsafeUpdate') && (await this.endDeadJobs(request)))
+        return prepare();
+      throw error;
+    }
+  }
+
+  /** Looks at the running jobs of the table that the request writes to. Says whether one had died. */
+  private async endDeadJobs(request: AnyRequest): Promise<boolean> {
+    const { store } = this.runtime;
+    const { table, target = table }: AnyRequest = request.job
+      ? (await loadJob(store, request.job)).request
+      : request;
     let hasEndedOne = false;
-    for await (const job of jobsNaming(this.runtime.store, addressOf(target).name)) {
+    for await (const job of jobsNaming(store, addressOf(target!).name)) {
       if (job.status !== 'running') continue;
       if ((await reconcile(this.runtime, job)).status !== 'running') hasEndedOne = true;
     }

@@ -3,6 +3,7 @@ import { checkRequest } from '../job/parse-request';
 import { roundUsd } from '../job/prices';
 import type { JobRecord, Run } from '../job/record';
 import type { AnyRequest, Limits } from '../job/request';
+import { refuseFollowedTable } from '../live/ownership';
 import { operationOf } from '../operations';
 import { updateJob } from '../store/job-store';
 import { withPresentCapacity } from './capacity';
@@ -78,6 +79,7 @@ export function reopen(runtime: Runtime, id: string, limits: Limits, run: Run): 
     );
     // A job that drops its table tells the old one from the new one itself.
     if (!job.unstoppable) await refuseReplacedTables(context);
+    await refuseFollowedTable(context);
     await operationOf(request).checkResume?.(context);
     const current = await withPresentCapacity(runtime, reopened);
     runtime.retry.signal?.throwIfAborted();

@@ -1,4 +1,6 @@
 import { item, key, useMigrations } from '../support/migrations';
+import { isWrite } from '../support/mishaps';
+import { awsError } from '../support/proxy';
 import { numbered, uniqueName, until } from '../support/world';
 
 const { world, prepare, following } = useMigrations();
@@ -159,4 +161,20 @@ test('a migration back is refused until the first has been cut over', async () =
   await back.follows();
   expect((await back.cutOver()).status).toBe('succeeded');
   await world.expectItems(forth.table, [...numbered(5), item(7)]);
+});
+
+test('no other job starts or resumes a write to a table that is being followed into', async () => {
+  const live = await prepare({ into: { items: numbered(60) } });
+  const clear = { operation: 'clear', table: live.target };
+  world.proxy.intercept = (call) => (isWrite(call) ? awsError('AccessDeniedException') : undefined);
+  const stopped = await world.attempt(clear, live.engine);
+  world.proxy.intercept = undefined;
+  await live.start();
+  await live.follows();
+
+  await expect(world.start(clear, live.engine)).rejects.toMatchObject(takenBy(live));
+  await expect(live.engine.jobs.resume(stopped.id, {})).rejects.toMatchObject(takenBy(live));
+  expect((await world.attempt({ ...clear, dryRun: true }, live.engine)).status).toBe('succeeded');
+  await live.cutOver();
+  expect((await world.attempt(clear, live.engine)).status).toBe('succeeded');
 });

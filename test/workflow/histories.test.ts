@@ -54,8 +54,7 @@ afterAll(() => {
 async function runSeed(seed, plot, runner) {
   const dice = diceOf(seeded(seed));
   // A suspension shows on every clock, not only on the one that the runtime is given.
-  let passedMs = 0; const cpu=process.cpuUsage(); const t0=realNow();
- require('fs');
+  let passedMs = 0;
   Date.now = () => realNow() + passedMs;
   const clock = skippingClock();
   const history = new History({
@@ -81,8 +80,7 @@ async function runSeed(seed, plot, runner) {
     throw new Error(`Seed ${seed}, ${runner}:\n${story()}\n${fault}\n\nTo run it again: ${again}`);
   } finally {
     await history.close();
-    clock.stop(); process.stdout.write(`CPU ${seed} ${JSON.stringify(process.cpuUsage(cpu))} wall ${realNow()-t0} total ${process.cpuUsage().user} events ${history.story.length} calls ${world.proxy.calls.length}\n`);
- if(seed==8||seed==6) process.stdout.write(history.story.join('\n')+'\n'+world.proxy.calls.map(c=>c.action+(/Put|Update|Delete/.test(c.action)&&seed==8?JSON.stringify(c.input).slice(0,250)+'\n':'')).join(' ')+'\n');
+    clock.stop();
     Date.now = realNow;
   }
 }
