@@ -97,8 +97,19 @@ export class JobService implements Jobs {
 
   async list(query: ListQuery): Promise<JobList> {
     const page = await this.runtime.store.listJobs(query);
-    const jobs = await Promise.all(page.jobs.map((job) => this.view(job)));
-    return { ...page, jobs: jobs.filter(({ status }) => status === (query.status ?? status)) };
+    const warnings = [...(page.warnings ?? [])];
+    const viewIfReadable = (job: JobRecord): Promise<Job | []> =>
+      this.view(job).catch((error: unknown) => {
+        if (!hasCode(error, 'InvalidFile', 'UnsupportedVersion')) throw error;
+        warnings.push(`Job ${job.id} is left out. ${error.message}`);
+        return [];
+      });
+    const jobs = (await Promise.all(page.jobs.map(viewIfReadable))).flat();
+    return {
+      ...page,
+      jobs: jobs.filter(({ status }) => status === (query.status ?? status)),
+      ...(warnings.length > 0 && { warnings }),
+    };
   }
 
   async cancel(id: string): Promise<Job> {

@@ -7,6 +7,7 @@ import { WORKING } from '../../lib/dynamodb/retry';
 import { DynamoDbStore } from '../../lib/store/dynamodb-store';
 import { FileStore } from '../../lib/store/file-store';
 import { writersOf } from '../../lib/store/history';
+import { updateJob } from '../../lib/store/job-store';
 import { MemoryStore } from '../../lib/store/memory-store';
 import { newJob } from '../../lib/workflow/plan';
 import { cli, cliJson } from '../support/cli';
@@ -179,5 +180,20 @@ test.each([
   }
   await expect(world.engine.jobs.get(bad.id)).rejects.toMatchObject({ code: 'InvalidFile' });
   await world.run({ operation: 'clear', table });
+  rmSync(folder, { recursive: true });
+});
+
+test('a running job whose checkpoint is damaged is named, and the other jobs are listed', async () => {
+  const table = await world.table();
+  const good = await world.run({ operation: 'count', table });
+  const bad = await world.run({ operation: 'count', table });
+  const { store } = world.engine.runtime;
+  await updateJob(store, bad.id, (job) => ({ ...job, status: 'running', final: undefined }));
+  const folder = join(world.home, 'jobs', bad.id);
+  truncateSync(join(folder, 'pass-1', '0.json'), 40);
+
+  const { jobs, warnings } = await world.engine.jobs.list({ table, limit: 10 });
+  expect(jobs.map(({ id }) => id)).toEqual([good.id]);
+  expect(warnings).toEqual([expect.stringContaining(`Job ${bad.id} is left out.`)]);
   rmSync(folder, { recursive: true });
 });
