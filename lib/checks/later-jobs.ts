@@ -1,5 +1,6 @@
 /** The jobs that wrote to a table after the one that is being undone. */
 import type { Context } from '../flow/context';
+import { JobError } from '../job/errors';
 import type { JobRecord } from '../job/record';
 import type { AnyRequest } from '../job/request';
 import { mayHaveWritten, writersOf } from '../store/history';
@@ -37,6 +38,18 @@ export async function laterJobs(job: Context): Promise<LaterJob[]> {
     later.push({ record, isUndoable: undoable, isRead });
   }
   return later;
+}
+
+/** A resume asks no question, so nobody would be warned of work that the undo cannot tell from the job's own. */
+export async function refuseUnseenJobs(job: Context): Promise<void> {
+  const unseen = (await laterJobs(job)).find(
+    ({ record, isRead }) => !isRead && record.run.startedAt > Date.parse(job.createdAt),
+  );
+  if (!unseen) return;
+  throw new JobError(
+    'WrongStatus',
+    `Job ${unseen.record.id} (${unseen.record.request.operation}) has written to table "${job.plan.table.name}" since this undo began. Where it wrote the same values as job ${job.request.job}, going on would take those back. If that is wanted, start a new undo of job ${job.request.job}, which restores the rest.`,
+  );
 }
 
 export function warnOfLaterJobs(job: Context, later: LaterJob[]): void {

@@ -76,7 +76,7 @@ export async function refuseUnfinished(job: Context, others: JobRecord[]): Promi
     if (other.status !== 'running' && leavesOut(job, other.id)) continue;
     throw new JobError(
       'UnsafeUpdate',
-      `${stamped}, and has not finished. Resume that job, or wait for it if it is still running, since a new one would change those items again. To change them once more, or for a different ${operation}, use another "marker".`,
+      `${stamped}, and has not finished. Resume that job, or wait for it if it is still running, since a new one would change those items again. If another job has finished its work, nothing is left to do. To change them once more, or for a different ${operation}, use another "marker".`,
     );
   }
 }

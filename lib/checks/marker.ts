@@ -31,11 +31,13 @@ export async function checkMarker(
   if (!marker) return undefined;
   await refuseUsedAttribute(job, marker, sample);
   await refuseUnfinished(job, others);
-  return {
-    isNew: true,
-    ranElsewhere: sample.some((item) => isStamped(job, item)),
-    toProve: await findUnknownStamp(job, sample, wouldChange),
-  };
+  const toProve = await findUnknownStamp(job, sample, wouldChange);
+  if (toProve) {
+    job.warn(
+      `The sampled matches were changed by job ${toProve}, which is not known here. If all matches were, this job changes them once more, even if it has itself run before on another machine.`,
+    );
+  }
+  return { isNew: true, ranElsewhere: sample.some((item) => isStamped(job, item)), toProve };
 }
 
 /** Refuses a marker under which the sampled items hold anything but the ids of earlier jobs. */

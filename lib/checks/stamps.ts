@@ -79,6 +79,8 @@ export function stampJudge(job: Context): (stamp: string) => Promise<Standing> {
     if (stamp === markerStateOf(job).proven || selected.includes(stamp)) return 'free';
     const other = await job.store.getJob(stamp);
     if (!other) return 'unknown';
+    // The undo of a job that had removed the stamp may have put it back on a restored item.
+    if (other.result?.undo === 'complete') return 'free';
     const finishedFirst = other.status === 'succeeded' && other.finishedAt! <= job.createdAt;
     return finishedFirst && !other.undoneBy ? 'free' : 'taken';
   };
@@ -116,5 +118,5 @@ export function partlyStamped(job: Context, stamps: string[]): JobError {
 export function howToGoOn({ request: { marker, where, operation } }: Context): string {
   const name = /^[a-z]\w*$/i.test(marker!) ? marker! : showPath([marker!]);
   const how = where === undefined ? 'as "where"' : 'joined to "where" by AND';
-  return `To finish the ${operation}, run it with this ${how}: (attribute_not_exists(${name})). If items still hold the id of an earlier run that did finish, add within the outer brackets: OR ${name} = 'that id'. To change every matching item once more, or for a different ${operation}, use another "marker".`;
+  return `To finish the ${operation}, run it with this ${how}: (attribute_not_exists(${name})). If that changes no item, nothing is left to do. Only if a complete run had stamped the items before the interrupted one began, add within the outer brackets: OR ${name} = 'that id'. The id of any later run would change its items twice. To change every matching item once more, or for a different ${operation}, use another "marker".`;
 }

@@ -1,4 +1,4 @@
-import { laterJobs, warnOfLaterJobs } from '../checks/later-jobs';
+import { laterJobs, refuseUnseenJobs, warnOfLaterJobs } from '../checks/later-jobs';
 import {
   claimUndo,
   isUndone,
@@ -79,7 +79,10 @@ export const undo: Operation<RequestOf<'undo'>, State> = {
   },
 
   async checkResume(job) {
-    if (!job.request.dryRun) await refuseSecondUndo(job, await loadJob(job.store, job.request.job));
+    if (job.request.dryRun) return;
+    const done = await loadJob(job.store, job.request.job);
+    await refuseSecondUndo(job, done);
+    if (!(await isUndone(job, done))) await refuseUnseenJobs(job);
   },
 
   stages(job) {

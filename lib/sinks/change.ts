@@ -11,6 +11,8 @@ export interface Change extends ConditionalWrite {
   before?: Item;
   /** The only top-level attributes that it reads or changes, if it does not replace the whole item. */
   names?: string[];
+  /** The top-level attributes that the request writes, where `update` leaves out those that are right already. */
+  asked?: string[];
   /** `after` has another key, and takes the place of the item in one transaction. */
   isMove?: boolean;
   /** What must still be as in `before`, if that is not `names`, or else the whole item. */

@@ -20,6 +20,7 @@ export function revisions(job: Context): Sink<Item> {
     ...actionsOf(job).map(({ target }) => target),
     ...(where ? operandsOf(where) : []).flatMap(({ path }) => (path ? [path] : [])),
   ].map(([name]) => name);
+  const asked = actionsOf(job).map(({ target: [name] }) => name);
   let compiled: ReturnType<typeof reviser> | undefined;
 
   return tableSink<Item>(job, {
@@ -42,7 +43,8 @@ export function revisions(job: Context): Sink<Item> {
         .filter((path) => !targets.some((target) => samePath(target, path)))
         .slice(0, inputs ? undefined : Math.max(0, MAX_GUARDED - targets.length));
       const names = [...new Set(targets.map(([name]) => name))];
-      return { key, before: current, after, update, names, guarded: [...targets, ...read], condition: where };
+      const guarded = [...targets, ...read];
+      return { key, before: current, after, update, names, asked, guarded, condition: where };
     },
     trustsSource: true,
     inPlace: transform ? undefined : [...new Set(marker ? [...involved, marker] : involved)],

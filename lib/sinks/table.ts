@@ -9,6 +9,7 @@ import { encodeItem, fromTypedJson } from '../items/typed-json';
 import { Rejection } from '../job/errors';
 import type { Result, TypedJson } from '../job/results';
 import type { AnyRequest } from '../job/request';
+import { AlreadyRight } from './already-right';
 import { type Pending, type Rule, outcomeOf } from './change';
 import { decideAll, rejectionOf } from './decide';
 import { forecastOf, forecaster, foreseen } from './dry-run';
@@ -39,7 +40,11 @@ export function tableSink<Value>(
     open(slice) {
       const direct = around(sender(slice, rule, !isBlind));
       const send = undoable ? journaled(slice, rule.role, direct) : direct;
-      const apply = isBlind ? blindWriter(slice, rule, send) : guardedWriter(slice, rule, send, !undoable);
+      const apply = isBlind
+        ? blindWriter(slice, rule, send)
+        : undoable
+          ? undoableWriter(slice, rule, send)
+          : guardedWriter(slice, rule, send, true);
       return {
         write: (values, report) => apply(pendingOf(slice, rule, values, report)),
         lookUp: (job, doubts) => lookUp(job, rule, doubts),
@@ -55,6 +60,12 @@ export function tableSink<Value>(
       end: (ended) => ({ result: { ...forecastOf(job, ended, rule.forecasts), ...changedSince(ended) } }),
     },
   };
+}
+
+function undoableWriter<Value>(slice: Slice, rule: Rule<Value>, send: Send): Apply<Value> {
+  const alreadyRight = new AlreadyRight(slice, rule);
+  const apply = guardedWriter(slice, alreadyRight.rule, send, false);
+  return (pending) => apply(pending).finally(() => alreadyRight.store());
 }
 
 function blindWriter<Value>(slice: Slice, rule: Rule<Value>, send: Send): Apply<Value> {

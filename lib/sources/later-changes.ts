@@ -8,6 +8,7 @@ import { DigestSet, keyDigest } from '../files/key-digests';
 import type { Slice } from '../flow/context';
 import { type Item, keyId } from '../items/item';
 import type { JobRecord } from '../job/record';
+import { alreadyRightOf } from '../sinks/already-right';
 import { readRestoredKeys, restoreId } from '../sinks/restored-keys';
 import { loadJob } from '../store/job-store';
 import { journalFiles, journalSegments } from './journal-files';
@@ -48,14 +49,22 @@ async function readChanges(slice: Slice): Promise<DigestSet> {
 
 async function addChanges(slice: Slice, later: JobRecord, changes: DigestSet): Promise<void> {
   const { keys } = slice.plan.table;
+  const add = (key: Item, names?: string[]): void => {
+    for (const part of ['any', ...(names?.map((name) => `.${name}`) ?? ['whole'])])
+      changes.add(keyDigest(`${part} ${keyId(key, keys)}`));
+  };
+  // An undo that has run to its end had nothing to take back there, and so has recorded no such key.
+  if (later.result?.undo !== 'incomplete') {
+    for await (const lines of alreadyRightOf(slice, later.id))
+      for (const { key, names } of recordsOf(lines)) add(key, names);
+  }
   const { restored, unconfirmed } = await readRestoredKeys(slice, later.id);
   for (let index = 0; index < journalSegments(later); index++) {
     for await (const { key, movedTo, names } of madeChanges({ ...slice, index }, later)) {
       const undoId = movedTo ? restoreId(keys, movedTo, key) : restoreId(keys, key);
       if (restored.hasKey(undoId) || unconfirmed.hasKey(undoId)) continue;
-      const parts = ['any', ...(names?.map((name) => `.${name}`) ?? ['whole'])];
-      for (const touched of movedTo ? [key, movedTo] : [key])
-        for (const part of parts) changes.add(keyDigest(`${part} ${keyId(touched, keys)}`));
+      add(key, names);
+      if (movedTo) add(movedTo, names);
     }
   }
 }

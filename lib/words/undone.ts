@@ -42,7 +42,7 @@ export function nothingRestored(
     counts.rejected && `${counted(counts.rejected)} rejected`,
   ].filter(Boolean);
   const advice = changedSince
-    ? ` If later jobs changed them, undo those, and then undo job ${job} again.`
+    ? ` If later jobs changed them, undo those, and then start a new undo of job ${job}.`
     : '';
   return `Restored nothing: ${reasons.join('; ') || 'the job changed no item'}.${advice}`;
 }

@@ -96,6 +96,7 @@ describe.each(Object.entries(KINDS))('%s with a marker', (_, kind) => {
     for (const engine of [home, home, newMachine()])
       expect(await run(request, engine)).toMatchObject({ status: 'succeeded', counts: { written: 12 } });
     expect(await timesChanged(request.table)).toEqual({ 3: 12 });
+    expect((await run(request)).warnings).toContainEqual(expect.stringContaining('changes them once more'));
   });
 
   test('is finished elsewhere by its idempotency key, with true counts', async () => {

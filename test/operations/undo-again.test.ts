@@ -5,7 +5,6 @@ import { jobText, jobsTable } from '../../lib/cli/format';
 import { exitStatusOf } from '../../lib/cli/run-jobs';
 import { DigestSet, keyDigest } from '../../lib/files/key-digests';
 import { parseRequest } from '../../lib/job/parse-request';
-import { FileStore } from '../../lib/store/file-store';
 import { updateJob } from '../../lib/store/job-store';
 import { STOPS, isWrite, rowsOf, stopped } from '../support/mishaps';
 import { numbered, useWorld } from '../support/world';
@@ -80,6 +79,32 @@ describe('undos in the wrong order', () => {
     await world.expectItems(table, priced(4));
   });
 
+  test.each([
+    ['SET price = 0', {}],
+    ['SET price = 0, paid = 1', {}],
+    ['SET price = 0, paid = n * 2', {}],
+    ['SET price = 0', { marker: 'm' }],
+  ])('the value that a later "%s" %j found there stays, until that is undone', async (later, fields) => {
+    const table = await world.table({ items: priced(3) });
+    const a = await update(table, 'SET price = 0');
+    const b = await update(table, later, fields);
+    const afterBoth = await world.items(table);
+    expect((await undo(a)).result.changedSince).toBe(3);
+    await world.expectItems(table, afterBoth);
+    for (const job of [b, a]) await undo(job);
+    await world.expectItems(table, priced(3));
+  });
+
+  test('the items that a later copy found there stay, until that is undone', async () => {
+    const [table, target] = [await world.table({ items: priced(3) }), await world.table()];
+    const copy = { operation: 'copy', table, target, undoable: true };
+    const [a, b] = [await world.run(copy), await world.run(copy)];
+    await undo(a);
+    await world.expectItems(target, priced(3));
+    for (const job of [b, a]) await undo(job);
+    await world.expectItems(target, []);
+  });
+
   test('an item that a later job deleted again stays deleted', async () => {
     const table = await world.table({ items: priced(3) });
     const clear = { operation: 'clear', table, undoable: true };
@@ -125,6 +150,14 @@ describe('a marker', () => {
     await world.expectItems(table, priced(5));
   });
 
+  test('that an undo has put back does not keep the update from running again', async () => {
+    const table = await world.table({ items: priced(2, 5) });
+    const doubled = await update(table, 'SET price = price * 2', { marker: 'm' });
+    for (const job of [doubled, await update(table, 'REMOVE m')]) await undo(job);
+    await update(table, 'SET price = price * 2', { marker: 'm' });
+    expect((await world.items(table)).map(({ price }) => price.N)).toEqual(['10', '10']);
+  });
+
   test.each(['012', '021', '102', '120', '201', '210'])(
     'that two jobs share, and a third removes, is gone after undos in the order %s',
     async (order) => {
@@ -161,6 +194,14 @@ describe('an undo that was stopped', () => {
       await world.expectItems(table, priced(100, 0));
     },
   );
+
+  test.each([true, false])('leaves the same value of a later job, with undoable %s', async (undoable) => {
+    const { table, first } = await stoppedUndo();
+    const later = await update(table, 'SET price = 0', { undoable });
+    if (undoable) await world.resume(first);
+    else await expect(world.resume(first)).rejects.toThrow(`Job ${later.id} (update) has written`);
+    await world.expectItems(table, priced(100, 0));
+  });
 
   test('and could not record its last writes has them recorded by the next', async () => {
     const { table, job } = await stoppedUndo();
@@ -203,7 +244,7 @@ test('of two undos that start together, each item is restored by one', async () 
 describe('after an undo by an earlier release', () => {
   /** Removes what only this release stores. */
   async function asOfEarlierRelease(job, undone) {
-    const store = new FileStore(join(world.home, 'jobs'));
+    const { store } = world.engine.runtime;
     await updateJob(store, job.id, (record) => ({ ...record, undoRun: undefined, result: undefined }));
     await updateJob(store, undone.id, (record) => ({
       ...record,
