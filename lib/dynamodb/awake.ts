@@ -32,3 +32,10 @@ export function msAsleepSince(since: number): number {
   tick();
   return sleeps.reduce((sum, { from, to }) => sum + Math.max(0, to - Math.max(from, since)), 0);
 }
+
+/** When this process last woke, or 0 if it has never slept. */
+export function lastWokeAt(): number {
+  watchForSleep();
+  tick();
+  return sleeps.at(-1)?.to ?? 0;
+}

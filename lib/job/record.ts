@@ -118,6 +118,8 @@ export interface JobRecord extends Stored {
   undoneBy?: string;
   /** The run of an undo that last took the job for itself. No other may work while that one is running. */
   undoRun?: { id: string; attempt: number };
+  /** When the process of a live migration last woke from a suspension. */
+  wokeAt?: number;
   /** Set when the job ends, so that listing it reads no segments. */
   final?: Tally & { segments: { total: number; done: number }; progress?: number };
   warnings: string[];

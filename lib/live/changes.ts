@@ -7,11 +7,10 @@ import type { Ending, Page, Source } from '../flow/pass';
 import { type Item, keyId } from '../items/item';
 import { encodeItem } from '../items/typed-json';
 import type { RequestOf } from '../job/request';
-import { loadJob } from '../store/job-store';
 import type { Audit } from './audit';
 import { refuseTakenTarget } from './ownership';
 import { StreamReader } from './reader';
-import { checkBacklog } from './resumed';
+import { checkBacklog, lastReturnedAt } from './resumed';
 import { type Head, readUpTo } from './shards';
 import { type LiveJob, type LiveState, nowOf, streamOf } from './state';
 
@@ -33,7 +32,7 @@ export interface Position {
   startedAt: number;
   heads?: Head[];
   audit?: Audit;
-  checkedAttempt?: number;
+  checkedReturn?: number;
   /** When a record was last read. */
   changedAt?: number;
   /** Whether the application has written during the cut-over. */
@@ -57,10 +56,10 @@ export class Reading {
   private pages = 0;
 
   constructor(readonly slice: StreamSlice) {
-    const { streamArn, heads, audit, checkedAttempt } = slice.state.live;
+    const { streamArn, heads, audit, checkedReturn } = slice.state.live;
     this.position = slice.cursor
       ? (JSON.parse(slice.cursor) as Position)
-      : { startedAt: this.now(), heads, audit, checkedAttempt };
+      : { startedAt: this.now(), heads, audit, checkedReturn };
     const { clock } = slice.handle('table').retry;
     this.reader = new StreamReader(streamOf(slice, streamArn!), clock, structuredClone(this.position.heads));
   }
@@ -138,20 +137,20 @@ export function changes(
       const position = ended.segments[0]!.output.last!;
       const ending = await end(position, ended);
       const state = (ending.state as LiveState | undefined) ?? job.state;
-      const { checkedAttempt } = position;
-      return { ...ending, state: { ...state, live: { ...state.live, checkedAttempt } } };
+      const { checkedReturn } = position;
+      return { ...ending, state: { ...state, live: { ...state.live, checkedReturn } } };
     },
   };
 }
 
-/** Each worker asks the history before it writes. The first of a resumed job also looks at the target. */
+/** Each worker asks the history before it writes. The first after a resume or a sleep also looks at the target. */
 async function checkTarget({ slice, position }: Reading): Promise<void> {
   await refuseTakenTarget(slice);
   if (!slice.pass.changesTable) return;
-  const { attempt } = await loadJob(slice.store, slice.id);
-  if (attempt === (position.checkedAttempt ?? 1)) return;
+  const returnedAt = await lastReturnedAt(slice);
+  if (returnedAt === position.checkedReturn) return;
   await checkBacklog(slice, position.heads);
-  position.checkedAttempt = attempt;
+  position.checkedReturn = returnedAt;
 }
 
 async function dirtyKeys(slice: Slice, records: StreamRecord[]): Promise<Dirty[]> {

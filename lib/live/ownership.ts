@@ -5,7 +5,7 @@ import { JobError } from '../job/errors';
 import type { JobRecord } from '../job/record';
 import type { AnyRequest } from '../job/request';
 import { exists } from '../job/table';
-import { mayHaveWritten, writersOf, writtenTable } from '../store/history';
+import { jobsNaming, mayHaveWritten, writersOf, writtenTable } from '../store/history';
 import type { LiveState } from './state';
 
 /** What the checks need of a job. It may be one that is still being planned. */
@@ -98,6 +98,18 @@ export async function refuseFollowedTable(job: Asking): Promise<void> {
     throw new JobError(
       'TargetTaken',
       `Job ${other.id} is following "${other.plan!.table.name}" into table "${table.name}", and must be its only writer. Wait for that job's cut-over, or cancel it.`,
+    );
+  }
+}
+
+/** What a job does to a table that is being followed happens in that migration's target too. */
+export async function warnOfFollowers(job: Context): Promise<void> {
+  const table = writtenTable({ request: { ...job.request, dryRun: false }, plan: job.plan } as JobRecord);
+  if (!table || !exists(table)) return;
+  for await (const other of jobsNaming(job.store, table.name)) {
+    if (other.status !== 'running' || !isLive(other) || !isSameTable(other.plan!.table, table)) continue;
+    job.warn(
+      `Job ${other.id} is following table "${table.name}", so these changes also reach table "${other.plan!.target!.name}".`,
     );
   }
 }

@@ -38,6 +38,6 @@ export async function keepReplaced(slice: Slice, name: string, differences: Diff
   const file = `${slice.host.folderOf(slice.id)}${name}-${slice.passNumber}-${slice.lease}.jsonl`;
   await slice.files.write(file, Buffer.from(`${lines.join('\n')}\n`));
   slice.warn(
-    `Table "${target.name}" differed from what this job wrote there, and was put right. Does something else write to it? What it held is in ${file}.`,
+    `Table "${target.name}" had items that this job did not write, and the job has replaced them. Does something else write to it? What it held is in ${file}.`,
   );
 }

@@ -1,6 +1,6 @@
 /**
- * While a job was stopped, a job on another machine may have taken its target, and the application may
- * have moved there. The store knows nothing of that, so a resumed job looks before it writes.
+ * While a job was stopped or asleep, a job on another machine may have taken its target, and the application may
+ * have moved there. The store knows nothing of that, so the job looks before it writes again.
  */
 import { getBatches } from '../dynamodb/batch-get';
 import type { Slice } from '../flow/context';
@@ -12,9 +12,11 @@ import { JobError } from '../job/errors';
 import type { Difference } from '../sinks/compare';
 import { loadJob } from '../store/job-store';
 import { modulesDigest } from '../transforms/module-changes';
+import { counted } from '../words/figures';
 import { expectedItems } from './expected';
 import { StreamReader } from './reader';
 import { FEW_REPAIRS, keepReplaced } from './repairs';
+import { hasItems } from './setup';
 import { type Head, readUpTo } from './shards';
 import { type LiveJob, nowOf, streamOf } from './state';
 
@@ -24,6 +26,12 @@ const MAX_RECORDS = 1000;
 const MAX_CHECK_MS = 60_000;
 
 type LiveSlice = Slice & LiveJob;
+
+/** When the job was last resumed, or woke. Nothing, if it has run without a break. */
+export async function lastReturnedAt({ store, id }: Slice): Promise<number | undefined> {
+  const { attempt, run, wokeAt } = await loadJob(store, id);
+  return attempt > 1 ? Math.max(run.startedAt, wokeAt ?? 0) : wokeAt;
+}
 
 /**
  * In a resumed scan, leaves alone an item that the target holds in another version. If that is this
@@ -36,7 +44,7 @@ export function sparingOthers(job: LiveJob, sink: Sink<Item>): Sink<Item> {
     ...sink,
     async open(slice) {
       const writer = await sink.open(slice);
-      if ((await loadJob(slice.store, slice.id)).attempt === 1) return writer;
+      if ((await lastReturnedAt(slice)) === undefined) return writer;
       return {
         ...writer,
         async write(items, report) {
@@ -73,10 +81,17 @@ export async function checkBacklog(slice: LiveSlice, heads?: Head[]): Promise<vo
     );
   const found = await getBatches(slice.channel('target', 'read'), target.keys, versions.keys, true);
   const foreign = [...found.values()].filter((item) => !versions.digests.has(digestOfItem(item)));
-  if (foreign.length > FEW_REPAIRS)
+  // A module may give another result each time, and a rejected change leaves an older version behind.
+  const mayBeOwn = Object.keys(plan.modules).length > 0 || slice.result?.rejectsFile !== undefined;
+  if (foreign.length > (mayBeOwn ? FEW_REPAIRS : 0))
     throw new JobError(
       'TargetTaken',
-      `At least ${foreign.length} items of table "${target.name}" are not as this job left them, such as ${describeKey(foreign[0]!, target.keys)}. Something else has written there, and going on would revert that. If you still need the copy, start a new job with another target.`,
+      `Table "${target.name}" has at least ${counted(foreign.length)} that this job did not write, such as ${describeKey(foreign[0]!, target.keys)}. Something else has written there, and going on would revert that. If you still need the copy, start a new job with another target.`,
+    );
+  if (found.size > 0 && !(await hasItems(slice, 'table')))
+    throw new JobError(
+      'TargetTaken',
+      `Table "${plan.table.name}" was emptied while this job was not running, and going on would empty "${target.name}" too, which may be in use by now. If that is wanted, clear it and start a new job.`,
     );
   const differences = foreign.map((actual): Difference => ({ kind: 'changed', actual }));
   await keepReplaced(slice, 'replaced', differences);

@@ -11,6 +11,7 @@ import { readPage } from '../dynamodb/scan';
 import type { Context } from '../flow/context';
 import type { Next } from '../flow/pass';
 import { JobError, messageOf } from '../job/errors';
+import type { TableRole } from '../job/record';
 import type { SizeEstimate } from '../job/table';
 import { readOf } from '../sources/table';
 import { keySteps } from '../transforms/steps';
@@ -91,13 +92,16 @@ export async function claimTarget(job: LiveJob): Promise<Next> {
   return { ...remember(job, { claimed: true }), wait: 'save' };
 }
 
+export async function hasItems(job: Context, role: TableRole): Promise<boolean> {
+  const { input } = readOf(job, job.plan[role]!, { role, unfiltered: true, attributes: [] });
+  const { Items = [] } = await readPage(job.channel(role, 'read'), { ...input, Limit: 1 }, 1);
+  return Items.length > 0;
+}
+
 /** The last look before the first write. A job may be resumed long after it found its target empty. */
 export async function refuseFilledTarget(job: LiveJob): Promise<void> {
-  if (!job.state.live.targetWasEmpty) return;
+  if (!job.state.live.targetWasEmpty || !(await hasItems(job, 'target'))) return;
   const target = job.plan.target!;
-  const { input } = readOf(job, target, { role: 'target', unfiltered: true, attributes: [] });
-  const { Items = [] } = await readPage(job.channel('target', 'read'), { ...input, Limit: 1 }, 1);
-  if (Items.length === 0) return;
   throw new JobError(
     'TargetTaken',
     `Table "${target.name}" had no items when this job was planned, but something else has written to it since. This job has written nothing. Start a new job with an empty target.`,

@@ -10,8 +10,8 @@ import type { Head } from './shards';
 export interface Live {
   /** The job was stored, and then found no other that writes to its target. */
   claimed?: boolean;
-  /** The latest run that has checked the target against the records that it was resumed with. */
-  checkedAttempt?: number;
+  /** The time of the last resume or waking after which the target was checked against the unread records. */
+  checkedReturn?: number;
   /** Whether the source had no stream, so that this job turns one on, and off again. */
   ownsStream: boolean;
   hasOldImages: boolean;

@@ -23,6 +23,9 @@ import { loadJob } from '../store/job-store';
 import { mayMerge } from '../transforms/migration';
 import type { Operation } from './operation';
 
+/** How long after its sender has given up a write is taken to be able to land. */
+const LATE_WRITE_MS = 60_000;
+
 interface State extends Journaled, TakeBackState {
   /** Set if the job may have written one key from several segments. */
   buckets?: number;
@@ -126,13 +129,22 @@ async function conclude(
   const changedSince = sumOutput(ended, (output) => output.changedSince);
   const asBefore = skipped - alreadyRestored - changedSince;
   const result = alreadyRestored > 0 ? { alreadyRestored } : undefined;
-  if (await isUndone(job, await loadJob(job.store, job.request.job!))) return { ...ofJournal, result };
+  const done = await loadJob(job.store, job.request.job!);
+  if (await isUndone(job, done)) return { ...ofJournal, result };
 
   // Jobs may have run since this one was planned, above all if it was resumed.
   const later = await laterJobs(job);
   warnOfLaterJobs(job, later);
   // If a later job made an item as it was before, then undoing that job brings this one's work back.
   const mayComeBack = asBefore > 0 && later.some(({ isUndoable }) => isUndoable);
-  await recordUndo(job, !ofJournal.failure && changedSince + rejected === 0 && !mayComeBack);
+  const sinceJob = Date.parse(job.createdAt) - Date.parse(done.finishedAt!);
+  const mayStillLand = asBefore > 0 && Boolean(done.final?.lowerBound) && sinceJob < LATE_WRITE_MS;
+  if (mayStillLand) {
+    job.warn(
+      `Job ${done.id} stopped with writes that had no answer, and they may still land. In a minute, start another undo of it.`,
+    );
+  }
+  const isComplete = changedSince + rejected === 0 && !mayComeBack && !mayStillLand;
+  await recordUndo(job, isComplete && !ofJournal.failure);
   return { ...ofJournal, result };
 }

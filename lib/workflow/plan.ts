@@ -20,7 +20,7 @@ import {
 import { type AnyRequest, type JobRequest, type TableAddress, addressOf } from '../job/request';
 import { suggestion } from '../job/suggest';
 import { type TableInfo, standIn } from '../job/table';
-import { refuseFollowedTable } from '../live/ownership';
+import { refuseFollowedTable, warnOfFollowers } from '../live/ownership';
 import { operationOf } from '../operations';
 import type { Context } from '../flow/context';
 import { isQuery } from '../sources/table';
@@ -83,6 +83,7 @@ export async function plan(runtime: Runtime, draft: JobRecord): Promise<JobRecor
   }
   await checkUnfinishedTables(context);
   await refuseFollowedTable(context);
+  await warnOfFollowers(context);
   await runtime.host.pipes?.input?.spool();
   planned.state = await operation.check(context as Context<AnyRequest, undefined>);
   planned.modulesDigest = await modulesDigest(planned);

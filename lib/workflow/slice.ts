@@ -27,6 +27,8 @@ export interface SliceSetting {
   checkpoint: Checkpoint;
   spending: Spending;
   concurrency: number;
+  /** By the wall clock. */
+  startedAt: number;
   warnings: Set<string>;
   signal: AbortSignal;
   permit: Permit;

@@ -1,4 +1,5 @@
 import { childController } from '../dynamodb/abort';
+import { lastWokeAt } from '../dynamodb/awake';
 import type { Neighbours } from '../dynamodb/pacer';
 import { Permit } from '../dynamodb/permit';
 import { followTimes } from '../flow/follow-times';
@@ -64,7 +65,7 @@ export class Regroup extends JobStopped {
 
 class OutOfTime extends Error {}
 
-/** The worker could not save for so long that another may have taken its place. */
+/** The worker slept, or could not save, for so long that another may have taken its place. */
 class LeaseOver extends OutOfTime {}
 
 /** The second step. It throws `JobStopped`, or some other error after which a retry may well succeed. */
@@ -126,6 +127,7 @@ async function workOn(
     job,
     checkpoint,
     concurrency,
+    startedAt: Date.now(),
     spending: new Spending(runtime, job, concurrency),
     warnings: new Set(),
     signal: controller.signal,
@@ -216,13 +218,18 @@ function isWanted(job: JobRecord, task: Task): job is SliceSetting['job'] {
  * the age of its checkpoint, so the permit runs from the last save that came before this load.
  */
 async function confirmWanted(
-  { store }: Runtime,
+  { store, host }: Runtime,
   task: Task,
-  { checkpoint, permit }: SliceSetting,
+  { checkpoint, permit, startedAt }: SliceSetting,
 ): Promise<SliceSetting['job']> {
   const savedAt = checkpoint.record.updatedAt;
   const job = await loadJob(store, task.jobId);
   if (!isWanted(job, task)) throw new JobStopped();
+  const wokeAt = host.inProcess && isLive(job) ? lastWokeAt() : 0;
+  if (wokeAt > Math.max(job.run.startedAt, job.wokeAt ?? 0))
+    await updateJob(store, job.id, (current) => ({ ...current, wokeAt }));
+  // Another machine may have taken the target meanwhile. The next worker looks at it before it writes.
+  if (wokeAt > startedAt) throw new LeaseOver();
   permit.grant(savedAt);
   return job;
 }

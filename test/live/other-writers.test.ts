@@ -76,8 +76,8 @@ describe('the comparison while following', () => {
 
 describe('a resumed job', () => {
   /** The source changes twice while the job is stopped. */
-  async function behind(count) {
-    const live = await following({ items: numbered(count) });
+  async function behind(count, options = {}) {
+    const live = await following({ items: numbered(count), ...options });
     await live.cancel();
     for (const value of [100, 200]) for (let n = 0; n < count; n++) await live.put(item(n, value));
     return live;
@@ -104,8 +104,26 @@ describe('a resumed job', () => {
     expect((await live.cutOver()).warnings ?? []).toEqual([]);
   });
 
-  test('keeps the few other items that it replaces', async () => {
+  test('does not replace even one item of another writer', async () => {
     const live = await behind(5);
+    await world.put(live.target, byApplication(1));
+    await live.resume();
+    expect(await live.ended()).toMatchObject(taken);
+    await world.expectItems(live.target, numbered(5).with(0, byApplication(1)[0]));
+  });
+
+  test('does not empty its target because the source was retired', async () => {
+    const live = await following();
+    await live.cancel();
+    for (let n = 0; n < 5; n++) await live.delete(n);
+    await live.resume();
+    expect(await live.ended()).toMatchObject(taken);
+    await world.expectItems(live.target, numbered(5));
+  });
+
+  test('with a module keeps the few other items that it replaces', async () => {
+    const module = world.file('same.cjs', 'module.exports = (item) => item;');
+    const live = await behind(5, { transform: [{ module }] });
     await world.put(live.target, byApplication(1));
     await live.resume();
     await live.holds();

@@ -178,3 +178,12 @@ test('no other job starts or resumes a write to a table that is being followed i
   await live.cutOver();
   expect((await world.attempt(clear, live.engine)).status).toBe('succeeded');
 });
+
+test('a job that changes a followed table says where its changes go', async () => {
+  const live = await following();
+  const { warnings } = await world.attempt(
+    { operation: 'clear', table: live.table, dryRun: true },
+    live.engine,
+  );
+  expect(warnings).toContainEqual(expect.stringContaining(`also reach table "${live.target}"`));
+});

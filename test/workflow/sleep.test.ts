@@ -197,6 +197,21 @@ describe('a job that stops while its writes are slow', () => {
     await world.expectItems(table, items);
   });
 
+  test('is not undone in full by an undo that comes before those writes', async () => {
+    const table = await world.table({ items });
+    const land = holdWrites();
+    const { id } = await world.start({ operation: 'update', table, update: 'SET n = 99', undoable: true });
+    await until(() => world.writes().length > 0);
+    await world.engine.jobs.cancel(id);
+    await world.ended({ id });
+    const early = await world.run({ operation: 'undo', job: id });
+    expect(early.warnings).toEqual([expect.stringContaining('may still land')]);
+    await land();
+
+    await world.run({ operation: 'undo', job: id });
+    await world.expectItems(table, items);
+  });
+
   test('counts them once it is resumed', async () => {
     const table = await world.table({ items });
     const land = holdWrites();

@@ -92,6 +92,26 @@ test("a suspended live migration that is resumed elsewhere and cut over leaves t
   expect(await engine.jobs.get(id)).toMatchObject({ status: 'succeeded' });
 });
 
+test("a live migration that wakes after another machine has taken its target leaves the application's writes", async () => {
+  const table = await world.table({ items: numbered(3), stream: 'NEW_AND_OLD_IMAGES' });
+  const target = await world.table();
+  const run = started({ operation: 'copy', table, target, follow: true });
+  const id = await until(() => /Job (\w+)/.exec(run.stderr)?.[1]);
+  await until(async () => (await world.engine.jobs.get(id)).result?.comparedAt);
+  run.child.kill('SIGTSTP');
+  await sleep(3500);
+  for (const item of numbered(3, () => ({ by: { S: 'the old application' } })))
+    await world.streams.put(table, item);
+  const newer = numbered(3, () => ({ by: { S: 'the new application' } }));
+  await world.put(target, newer);
+
+  run.child.kill('SIGCONT');
+
+  expect((await run.ended).status).toBe(1);
+  expect((await world.engine.jobs.get(id)).error.code).toBe('TargetTaken');
+  await world.expectItems(target, newer);
+});
+
 test('closing the terminal of a suspended job does not cancel the run that has taken over', async () => {
   const table = await world.table({ items });
   const { run, id } = await suspended({ operation: 'clear', table });
