@@ -161,13 +161,13 @@ test('a job store that is always too slow to give a permit fails the job', async
 });
 
 describe('a job that stops while its writes are slow', () => {
-  /** Holds each write until `land` is called. */
-  function holdWrites() {
+  /** Holds each write, or the first so many, until `land` is called. */
+  function holdWrites(most = Infinity) {
     let release;
     const released = new Promise((resolve) => (release = resolve));
     const held = [];
     world.proxy.intercept = (call, forward) => {
-      if (!isWrite(call)) return undefined;
+      if (!isWrite(call) || held.length >= most) return undefined;
       held.push(released.then(() => forward()));
       return held.at(-1);
     };
@@ -179,11 +179,13 @@ describe('a job that stops while its writes are slow', () => {
   }
 
   test.each([
-    ['a cancel', {}, 'cancelled'],
-    ['its cost cap', { maxCostUsd: 0.00003 }, 'failed'],
-  ])('at %s says that its counts are a lower bound, and can be undone', async (_, limits, status) => {
+    ['a cancel', {}, Infinity, 'cancelled'],
+    // A segment sends nothing more until its first write is answered, so the other one must reach the cap.
+    ['its cost cap', { maxCostUsd: 0.00006 }, 1, 'failed'],
+  ])('at %s says that its counts are a lower bound, and can be undone', async (_, limits, held, status) => {
+    const items = numbered(200, () => ({ n: { N: '1' } }));
     const table = await world.table({ items });
-    const land = holdWrites();
+    const land = holdWrites(held);
     const request = { operation: 'update', table, update: 'SET n = 99', undoable: true, segments: 2 };
     const { id } = await world.start({ ...request, ...limits });
     await until(() => world.writes().length > 0);
@@ -191,8 +193,9 @@ describe('a job that stops while its writes are slow', () => {
     const job = await world.ended({ id });
     await land();
 
-    expect(job).toMatchObject({ status, counts: { written: 0 }, lowerBound: true });
-    expect((await world.items(table)).some(({ n }) => n.N === '99')).toBe(true);
+    expect(job).toMatchObject({ status, lowerBound: true });
+    const changed = (await world.items(table)).filter(({ n }) => n.N === '99');
+    expect(job.counts.written).toBeLessThan(changed.length);
     await world.run({ operation: 'undo', job: id });
     await world.expectItems(table, items);
   });
