@@ -13,11 +13,12 @@ interface Output {
   firstNewReason: string;
 }
 
-async function keysSetAside({ result, files, plan, warn }: Slice): Promise<Set<string>> {
+async function keysSetAside(slice: Slice): Promise<Set<string>> {
+  const { result, files, plan } = slice;
   const keys = new Set<string>();
   const file = result?.rejectsFile;
   if (!file) return keys;
-  const origin = { location: file, warn };
+  const origin = { location: file, warn: (message: string) => slice.warn(message) };
   for await (const lines of readLines(readText(files.read(file), origin), origin)) {
     for (const line of lines.filter(Boolean)) {
       const { key } = JSON.parse(line) as { key: object };

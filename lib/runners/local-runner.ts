@@ -34,7 +34,8 @@ export class LocalRunner implements Runner {
   ) {}
 
   newRun(): Run {
-    return { id: randomUUID(), startedAt: Date.now(), process: { host: hostname(), pid: process.pid } };
+    const startedAt = this.runtime().retry.clock.now();
+    return { id: randomUUID(), startedAt, process: { host: hostname(), pid: process.pid } };
   }
 
   async launch({ id: jobId, attempt, run }: JobRecord): Promise<void> {

@@ -10,7 +10,7 @@ import { whereOf } from '../sources/table';
 /** An item that already has the job's stamp is skipped, unless a crashed worker wrote it and never counted it. */
 export function skippingStamped(sink: Sink<Item>): Sink<Item> {
   return wrapWrites(sink, async (slice, writer) => {
-    if (await mayLackCounts(slice)) return writer.write;
+    if (await mayLackCounts(slice)) return (items, report) => writer.write(items, report);
     return (items, report) => {
       const indexes: number[] = [];
       for (const [index, item] of items.entries()) {

@@ -86,7 +86,7 @@ describe('a resumed job', () => {
   test('does not apply its unread records over what the application wrote', async () => {
     const live = await behind(20);
     await world.put(live.target, byApplication(20));
-    for (const _ of [1, 2]) {
+    for (let resumes = 0; resumes < 2; resumes++) {
       await live.resume();
       expect(await live.ended()).toMatchObject(taken);
     }

@@ -77,7 +77,9 @@ async function runSeed(seed, plot, runner) {
   } catch (error) {
     const again = `HISTORY_FIRST_SEED=${seed} HISTORY_SEEDS=1 npm run test:histories`;
     const fault = error instanceof Violation ? error.message : error.stack;
-    throw new Error(`Seed ${seed}, ${runner}:\n${story()}\n${fault}\n\nTo run it again: ${again}`);
+    throw new Error(`Seed ${seed}, ${runner}:\n${story()}\n${fault}\n\nTo run it again: ${again}`, {
+      cause: error,
+    });
   } finally {
     await history.close();
     clock.stop();

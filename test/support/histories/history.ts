@@ -24,7 +24,7 @@ const byKey = (items) => Object.fromEntries(items.map((item) => [item.pk, item])
 
 export class History {
   story = [];
-  /** Processes that are suspended: `{ job, process, isStopped }`. */
+  /** Processes that are suspended: `{ job, process, isStopped, isSuperseded }`. */
   sleepers = [];
   private tags = 0;
   private writesSent = 0;
@@ -110,6 +110,7 @@ export class History {
     if (!(await this.accepted(() => process.jobs.resume(job.id, {})))) return;
     this.stage.count(job.undoes ? 'resumed undo' : 'resumed job');
     this.noteStopped(job);
+    for (const sleeper of this.sleepers) if (sleeper.job === job) sleeper.isSuperseded = true;
     await this.attend(job, process, stop);
   }
 
@@ -139,7 +140,7 @@ export class History {
   }
 
   async wake(sleeper) {
-    const { job, process, isStopped } = sleeper;
+    const { job, process, isStopped, isSuperseded } = sleeper;
     this.story.push(`Wake the suspended process of ${job.name}`);
     this.stage.count(isStopped ? 'wake after a stop' : 'wake of a running job');
     this.sleepers = this.sleepers.filter((other) => other !== sleeper);
@@ -148,7 +149,12 @@ export class History {
     process.wake();
     if (!isStopped) return this.attend(job, process);
 
-    await process.ended(job.id);
+    try {
+      await process.ended(job.id);
+    } catch (error) {
+      // That is how a process tells its user that the job has gone on elsewhere.
+      if (!isSuperseded || error.code !== 'WrongStatus') throw error;
+    }
     this.model.expectUnchanged(await this.read(), `The stopped process of ${job.name}`);
     if (this.writesSent > 0) throw new Violation(`The stopped process of ${job.name} sent a write.`);
     const { status } = await job.machine().jobs.get(job.id);
@@ -222,7 +228,7 @@ export class History {
   /** Lets a run go on until it ends, or until `stop` ends or suspends it. */
   private async attend(job, process, stop = undefined) {
     // Only now, since planning sends writes that change nothing, to try its permissions.
-    this.limit = stop && { left: this.stage.dice.between(1, 2), reached: Promise.withResolvers() };
+    this.limit = stop && { left: this.stage.dice.between(1, 2), open: 0, reached: Promise.withResolvers() };
     const ended = Promise.resolve(process.ended(job.id));
     const isCutShort = await Promise.race([
       ended.then(() => false),
@@ -255,7 +261,7 @@ export class History {
     for (const sleeper of this.sleepers) if (sleeper.job === job) sleeper.isStopped = true;
   }
 
-  private intercept(call, forward) {
+  private async intercept(call, forward) {
     if (call.action === 'Scan' && call.input.TotalSegments <= 2)
       return forward({ ...call.input, Limit: Math.min(call.input.Limit ?? Infinity, SCAN_LIMIT) });
     if (!isWrite(call)) return undefined;
@@ -263,11 +269,17 @@ export class History {
     const { limit } = this;
     if (!limit) return undefined;
     const mayWrite = () => {
-      if (limit.left === 0) limit.reached.resolve(true);
+      if (limit.left === 0 && limit.open === 0) limit.reached.resolve(true);
       return limit.left > 0 && limit.left-- > 0;
     };
     if (call.action === 'BatchWriteItem' && limit.left > 0) return acceptSome(call, forward, mayWrite);
-    return mayWrite() ? undefined : awsError('ProvisionedThroughputExceededException');
+    if (!mayWrite()) return awsError('ProvisionedThroughputExceededException');
+    limit.open++;
+    const reply = await forward();
+    limit.open--;
+    // A write whose condition fails changes nothing. On dynalite, so does the first try at an item with a list.
+    if (reply.status === 400) limit.left++;
+    return reply;
   }
 
   private newItem(pk, tag, team = this.stage.dice.pick(GROUPS)) {
