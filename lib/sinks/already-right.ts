@@ -9,14 +9,17 @@ import { type JournalRecord, journalLine } from '../files/journal-format';
 import type { Context, Slice } from '../flow/context';
 import { padded } from '../flow/parts';
 import { attribute, canonical, keyOf, sameItem } from '../items/item';
+import { Rejection } from '../job/errors';
 import { noneIfDamaged } from '../sources/journal-files';
-import type { Decision, Rule } from './change';
+import type { Decision, Pending, Rule } from './change';
 
 const FOLDER = 'already-right/v1/';
 
 export class AlreadyRight<Value> {
   /** The rule that was given, but with each of its decisions noted here. */
   readonly rule: Rule<Value>;
+  /** What each value's latest decision found. It counts only once the job has come to that value's write. */
+  private readonly found = new Map<Value, JournalRecord>();
   private readonly records: JournalRecord[] = [];
   private files = 0;
 
@@ -24,10 +27,27 @@ export class AlreadyRight<Value> {
     private readonly slice: Slice,
     rule: Rule<Value>,
   ) {
-    this.rule = { ...rule, decide: async (value, current) => this.note(await rule.decide(value, current)) };
+    this.rule = {
+      ...rule,
+      decide: async (value, current) => this.note(value, await rule.decide(value, current)),
+    };
+  }
+
+  /** The same pending value, whose outcome is noted here too. */
+  watching(pending: Pending<Value>): Pending<Value> {
+    return {
+      ...pending,
+      report: (outcome) => {
+        const record = this.found.get(pending.value);
+        if (record && !(outcome instanceof Rejection)) this.records.push(record);
+        this.found.delete(pending.value);
+        pending.report(outcome);
+      },
+    };
   }
 
   async store(): Promise<void> {
+    this.found.clear();
     const lines = this.records.splice(0).map(journalLine);
     if (lines.length === 0) return;
     const { host, id, index, passNumber, lease, files } = this.slice;
@@ -35,14 +55,15 @@ export class AlreadyRight<Value> {
     await files.write(`${host.folderOf(id)}${FOLDER}${index}/${name}.json.gz`, await packLines(lines));
   }
 
-  private note(decision: Decision): Decision {
+  private note(value: Value, decision: Decision): Decision {
+    this.found.delete(value);
     if (typeof decision === 'string' || !decision.before || !decision.after) return decision;
     const { before, after, update, asked = update?.map(({ target: [name] }) => name) } = decision;
     const key = keyOf(before, this.slice.plan[this.rule.role]!.keys);
     const names = asked?.filter(
       (name) => canonical(attribute(before, name)) === canonical(attribute(after, name)),
     );
-    if (names ? names.length > 0 : sameItem(before, after)) this.records.push({ key, names });
+    if (names ? names.length > 0 : sameItem(before, after)) this.found.set(value, { key, names });
     return decision;
   }
 }

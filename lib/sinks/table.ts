@@ -65,7 +65,8 @@ export function tableSink<Value>(
 function undoableWriter<Value>(slice: Slice, rule: Rule<Value>, send: Send): Apply<Value> {
   const alreadyRight = new AlreadyRight(slice, rule);
   const apply = guardedWriter(slice, alreadyRight.rule, send, false);
-  return (pending) => apply(pending).finally(() => alreadyRight.store());
+  return (pending) =>
+    apply(pending.map((one) => alreadyRight.watching(one))).finally(() => alreadyRight.store());
 }
 
 function blindWriter<Value>(slice: Slice, rule: Rule<Value>, send: Send): Apply<Value> {

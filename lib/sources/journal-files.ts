@@ -10,8 +10,8 @@ import type { Piece } from './lines';
 const FILE_NAME = /\/((\d+)-\d+)-(\d+)(?:-(\d+))?\.json\.gz$/;
 
 export interface JournalFiles {
-  /** Newest first. A damaged file has no lines. */
-  files: { pass: number; load: Piece }[];
+  /** Newest first. A damaged file has no lines. Within one `sweep`, the job deleted a key at most once. */
+  files: { sweep: string; load: Piece }[];
   missing: number;
   /** The writes and deletes that the segment's checkpoints count. */
   accounted: number;
@@ -47,7 +47,8 @@ export async function journalFiles(slice: Slice, jobId: string, passes: number):
         if (length && lines.length !== Number(length)) return [];
         return folder === JOURNAL_FOLDERS.v1 ? lines.map(fromVersion1) : lines;
       };
-      found.push({ name, pass: Number(pass), load });
+      // A resumed worker deletes an item again if it has been put back. In version 1 that cannot be told from a repeat after a crash.
+      found.push({ name, sweep: folder === JOURNAL_FOLDERS.v1 ? pass! : lease!, load });
     }
   }
   return {

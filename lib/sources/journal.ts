@@ -27,7 +27,7 @@ export interface Journaled {
 interface Output {
   missingFiles: number;
   accounted: number;
-  /** Distinct keys, counted anew in each pass of the job. */
+  /** Distinct keys, counted anew in each sweep of the job. */
   journaled: number;
 }
 
@@ -57,8 +57,8 @@ function keyIdsOf(slice: Slice, lines: string[]): string[] {
 async function indexOf(slice: Slice, files: JournalFiles['files']): Promise<Index> {
   const index: Index = { older: new Map(), repeats: new Set(), damaged: new Set(), journaled: 0 };
   // One map holds no more than 16 million entries.
-  const passesByKey: Record<string, Map<string, number>> = {};
-  for (const [piece, { pass, load }] of files.entries()) {
+  const sweepsByKey: Record<string, Map<string, string>> = {};
+  for (const [piece, { sweep, load }] of files.entries()) {
     slice.signal.throwIfAborted();
     const lines = await load();
     const ids = keyIdsOf(slice, lines);
@@ -66,13 +66,13 @@ async function indexOf(slice: Slice, files: JournalFiles['files']): Promise<Inde
     for (const [number, id] of ids.entries()) {
       const line = lines[number]!;
       const digest = digestOf(id);
-      const seen = (passesByKey[digest[0]!] ??= new Map<string, number>());
+      const seen = (sweepsByKey[digest[0]!] ??= new Map<string, string>());
       if (seen.has(digest)) {
         index.repeats.add(positionOf(piece, number));
         if (!index.older.get(id)?.push(line)) index.older.set(id, [line]);
       }
-      if (seen.get(digest) !== pass) index.journaled++;
-      seen.set(digest, pass);
+      if (seen.get(digest) !== sweep) index.journaled++;
+      seen.set(digest, sweep);
     }
   }
   return index;
@@ -142,7 +142,7 @@ export function stagedJournal(job: Undo, buckets: number): Source<History> {
     async *pages(slice) {
       yield* histories(
         slice,
-        (await stagedPieces(slice)).map((load) => ({ pass: 0, load })),
+        (await stagedPieces(slice)).map((load) => ({ sweep: '', load })),
       );
     },
     async end({ pass }) {

@@ -309,3 +309,16 @@ test('a set of digests holds exactly the keys that were added', () => {
   for (const id of added) set.add(keyDigest(id));
   expect(ids.filter((id) => set.hasKey(id))).toEqual(added);
 });
+
+test('the journal of a clear that deleted one key twice is whole', async () => {
+  const items = priced(60);
+  const table = await world.table({ items });
+  const job = await stopped(world, () => world.start({ operation: 'clear', table, undoable: true }));
+  await world.put(table, items);
+
+  const { counts } = await world.resume(job);
+  await undo(job);
+
+  expect(counts.deleted).toBeGreaterThan(60);
+  await world.expectItems(table, items);
+});

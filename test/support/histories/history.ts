@@ -194,7 +194,11 @@ export class History {
     const job = { ...draft, name: `job ${this.model.jobs.length + 1}` };
     this.story.push(`Start ${job.name}, ${words}`);
     const process = job.machine();
-    const mustRun = job.command?.request.marker && !this.model.hasUnfinishedMarks();
+    const knowsStamps = this.model.jobs.every(({ machine }) => machine === job.machine);
+    const mustRun =
+      job.command?.request.marker &&
+      !this.model.hasUnfinishedMarks() &&
+      (knowsStamps || this.model.isStampedAlike());
     const view = await this.accepted(() => this.submit(process, job));
     if (!view && mustRun && this.refusal.code === 'UnsafeUpdate')
       throw new Violation(

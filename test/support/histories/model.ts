@@ -137,7 +137,14 @@ export class Model {
 
   /** Whether a marked update may rightly be refused, and the marker must stay. */
   hasUnfinishedMarks() {
-    return this.jobs.some(({ command, status }) => command?.request.marker && status !== 'succeeded');
+    return this.jobs.some(
+      ({ command, undoes, status }) => (command ?? undoes.command).request.marker && status !== 'succeeded',
+    );
+  }
+
+  /** Whether every item carries one stamp, or none does. Otherwise a machine that lacks their jobs cannot judge them. */
+  isStampedAlike() {
+    return new Set(Object.values(this.table).map((item) => item[MARKER])).size <= 1;
   }
 
   private hasOwnValues({ command }) {
@@ -164,6 +171,10 @@ export class Model {
 
   private judgeJob(job, table, view) {
     const { command } = job;
+    // What a repeat finds right already is its own work too, which the undo of an earlier run must leave.
+    for (const earlier of this.jobs.filter((other) => other !== job && other.command === command))
+      for (const change of earlier.changes) change.isInDoubt = true;
+
     const explained = new Set();
     for (const key of keysOf(this.table, command.rowsByKey)) {
       const asked = askedAt(command, this.table, key);
