@@ -8,7 +8,7 @@ import {
   numberProblem,
   subtractNumbers,
 } from '../items/number';
-import { isoOf, secondsOf } from './time';
+import { isoOf, millisecondsOf } from './time';
 
 /** No item holds a longer string, and nested calls could otherwise fill the memory. */
 const MAX_TEXT = 400 * 1024;
@@ -66,11 +66,15 @@ function replace(text: AttributeValue, old: AttributeValue, by: AttributeValue):
   return length > MAX_TEXT ? TOO_LONG : { S: parts.join(by.S) };
 }
 
-function epoch(date: AttributeValue): AttributeValue | Unfit {
-  const seconds = secondsOf(date.S!);
-  return seconds === undefined
-    ? new Unfit('is not a real date in ISO 8601 form, such as 2024-01-15 or 2024-01-15T10:30:00Z', 0)
-    : { N: String(seconds) };
+/** Counts whole units since 1970. `unit` is the length of one in milliseconds. */
+function sinceEpoch(unit: number): Meaning {
+  const compute = (date: AttributeValue): AttributeValue | Unfit => {
+    const milliseconds = millisecondsOf(date.S!);
+    return milliseconds === undefined
+      ? new Unfit('is not a real date in ISO 8601 form, such as 2024-01-15 or 2024-01-15T10:30:00Z', 0)
+      : { N: String(Math.floor(milliseconds / unit)) };
+  };
+  return { takes: [S], gives: 'N', compute };
 }
 
 function iso(seconds: AttributeValue): AttributeValue | Unfit {
@@ -95,7 +99,8 @@ const MEANINGS = {
   string: { takes: [[...TEXT, 'BOOL']], gives: 'S', compute: (value) => ({ S: textOf(value) }) },
   number: { takes: [TEXT], gives: 'N', compute: (value) => (value.N ? value : number(value.S!, 0)) },
   floor: { takes: [N], gives: 'N', compute: (value) => number(floorNumber(value.N!)) },
-  epoch: { takes: [S], gives: 'N', compute: epoch },
+  epoch: sinceEpoch(1000),
+  epoch_ms: sinceEpoch(1),
   iso: { takes: [N], gives: 'S', compute: iso },
 } satisfies Record<string, Meaning>;
 

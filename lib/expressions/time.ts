@@ -1,22 +1,28 @@
 // Dates in expressions. All are in UTC, and each function gives `undefined` for what it cannot take.
 
-const ISO_DATE =
-  /^(\d{4})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d)(?:[.,]\d+)?)?(?:Z|([+-])([01]\d|2[0-3])(?::?([0-5]\d))?)?)?$/i;
+const DAY = String.raw`(?<year>\d{4})-(?<month>\d\d)-(?<day>\d\d)`;
+const CLOCK = String.raw`(?<hour>[01]\d|2[0-3]):(?<minute>[0-5]\d)(?::(?<second>[0-5]\d)(?:[.,](?<fraction>\d+))?)?`;
+const OFFSET = String.raw`(?<sign>[+-])(?<zoneHour>[01]\d|2[0-3])(?::?(?<zoneMinute>[0-5]\d))?`;
+/** ISO 8601, and what databases write for it: a space for the T, a space before the zone, and UTC for Z. */
+const DATE = new RegExp(`^${DAY}(?:[T ]${CLOCK}(?: ?(?:Z|UTC|GMT|${OFFSET}))?)?$`, 'i');
 const SPAN = /^\s*(\d+)\s*(second|minute|hour|day|week|month|year)s?\s*$/i;
 const SECONDS: Record<string, number> = { second: 1, minute: 60, hour: 3600, day: 86_400, week: 604_800 };
 /** Outside these years a date has another length, and no longer sorts as text. */
 const [EARLIEST, LATEST] = [Date.parse('0000-01-01T00:00:00Z'), Date.parse('9999-12-31T23:59:59.999Z')];
 
-/** Whole seconds since 1970. `Date.parse` would take February 30, and read a time with no offset as local. */
-export function secondsOf(text: string): number | undefined {
-  const [match, year, month, day, hour = 0, minute = 0, second = 0, sign, zoneHour = 0, zoneMinute = 0] =
-    ISO_DATE.exec(text) ?? [];
-  if (!match) return undefined;
+/**
+ * Whole milliseconds since 1970. `Date.parse` would take February 30, and read a time with no offset as local.
+ */
+export function millisecondsOf(text: string): number | undefined {
+  const parts = DATE.exec(text)?.groups;
+  if (!parts) return undefined;
+  const part = (name: string): number => Number(parts[name] ?? 0);
   const date = new Date(0);
-  date.setUTCFullYear(Number(year), Number(month) - 1, Number(day));
-  if (date.getUTCMonth() !== Number(month) - 1) return undefined;
-  const offset = (sign === '-' ? -1 : 1) * (Number(zoneHour) * 60 + Number(zoneMinute));
-  return date.getTime() / 1000 + (Number(hour) * 60 + Number(minute) - offset) * 60 + Number(second);
+  date.setUTCFullYear(part('year'), part('month') - 1, part('day'));
+  if (date.getUTCMonth() !== part('month') - 1) return undefined;
+  const offset = (parts.sign === '-' ? -1 : 1) * (part('zoneHour') * 60 + part('zoneMinute'));
+  const milliseconds = Number((parts.fraction ?? '').padEnd(3, '0').slice(0, 3));
+  return date.setUTCHours(part('hour'), part('minute') - offset, part('second'), milliseconds);
 }
 
 export function isoOf(milliseconds: number): string | undefined {
