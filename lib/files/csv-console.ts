@@ -1,7 +1,7 @@
 /** The older DynamoDB console's CSV, whose header gives each column's type: `"price (N)"`. */
-import { COLUMN_TYPES, type ColumnType } from '../job/request';
+import { ATTRIBUTE_TYPES, type ColumnType } from '../job/request';
 
-const TYPED_NAME = new RegExp(`^(.+) \\((${COLUMN_TYPES.join('|')})\\)$`, 's');
+const TYPED_NAME = new RegExp(`^(.+) \\((${ATTRIBUTE_TYPES.join('|')})\\)$`, 's');
 
 export function typedName(cell: string): { name: string; type?: ColumnType } {
   const [, name = cell, type] = TYPED_NAME.exec(cell) ?? [];

@@ -3,15 +3,15 @@ import type { ColumnType } from '../job/request';
 import { suggestion } from '../job/suggest';
 import { unescapeFormula } from './csv-cells';
 import { typedName } from './csv-console';
+import { HEAD_ROWS, MAX_TITLE_ROWS, linesOf } from './csv-head';
 import { type CsvRecord, CsvSplitter, isBlank } from './csv-records';
 import { looksLikeHeader, loosely, refusePrintedTable, refuseScanText, standsOut } from './csv-strays';
 import type { ReadOptions } from './row';
-import { type Origin, invalidFile, isBinary } from './text';
+import { HEAD_LENGTH, type Origin, invalidFile, isBinary } from './text';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 /** No line holds it, so each is one cell. */
 const NO_DELIMITER = '\n';
-const MAX_TITLE_ROWS = 20;
 
 export interface CsvLayout {
   delimiter: string;
@@ -150,8 +150,11 @@ function givenLayout(
 function readingOf(head: string, delimiter: string, origin: Origin): Reading {
   const splitter = new CsvSplitter(delimiter, origin);
   const records: CsvRecord[] = [];
+  let length = 0;
   try {
-    for (const line of head.match(/[^\r\n]*(?:\r\n|\n|\r)|[^]+/g) ?? []) {
+    for (const line of linesOf(head)) {
+      if (length >= HEAD_LENGTH && records.length >= HEAD_ROWS) break;
+      length += line.length;
       const record = splitter.push(line);
       if (record && !isBlank(record) && !/^"?sep=."?$/i.test(record.text)) records.push(record);
     }
@@ -179,7 +182,8 @@ function columnsOf({ cells, quoted, line }: CsvRecord, origin: Origin, options: 
   });
 
   const matters = (name: string): boolean => (isKeyList ? keyNames.includes(name) : name !== '');
-  const repeated = columns.find((name, index) => matters(name) && columns.indexOf(name) < index);
+  const lastPlaces = new Map(columns.map((name, index) => [name, index]));
+  const repeated = columns.find((name, index) => matters(name) && lastPlaces.get(name) !== index);
   if (repeated) throw invalidFile(origin, `the header names the column "${repeated}" twice`, line);
   const unknown = declared.find((name) => !columns.includes(name));
   if (unknown)

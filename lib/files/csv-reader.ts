@@ -2,24 +2,31 @@ import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import type { Item } from '../items/item';
 import { InvalidValue, decodeValue, setAttribute } from '../items/typed-json';
 import { printable } from '../job/errors';
-import { readCell, unescapeFormula } from './csv-cells';
+import type { ColumnType } from '../job/request';
+import { readCell } from './csv-cells';
+import { csvHead } from './csv-head';
 import { type CsvLayout, findLayout } from './csv-header';
 import { NumberReader, isRounded } from './csv-numbers';
 import { type CsvRecord, CsvSplitter, isBlank } from './csv-records';
 import { joinWatcher, oddityOf } from './csv-strays';
+import { widthChecker } from './csv-width';
 import type { ReadOptions, Row, Rows } from './row';
 import { type Origin, type Text, readLines } from './text';
 
-export async function* readCsv(head: string, text: Text, origin: Origin, options: ReadOptions): Rows {
+export async function* readCsv(_: string, whole: Text, origin: Origin, options: ReadOptions): Rows {
+  const [head, text] = await csvHead(whole, origin);
   const layout = findLayout(head, origin, options);
   const { delimiter, columns, header, sample } = layout;
-  const toItem = itemReader(layout, origin, options);
+  const types = columns.map((name, index) => options.types.get(name) ?? layout.types?.[index]);
+  const numbers = numberReader(layout, types, origin, options);
+  const toItem = itemReader(layout, types, numbers, origin, options);
   const keyCells = header?.cells.filter((_, index) => options.keyNames.includes(columns[index]!)) ?? [];
   const watch = options.isExported
     ? undefined
     : joinWatcher({ delimiter, header, keyCells }, origin, options);
   const rowOf = (record: CsvRecord): Row => {
     const stray = watch?.(record);
+    if (!stray) numbers.watch(record);
     const read: Row['read'] = () => {
       if (stray) throw stray;
       return { item: toItem(record) };
@@ -40,19 +47,29 @@ export async function* readCsv(head: string, text: Text, origin: Origin, options
   splitter.end();
 }
 
-function itemReader(layout: CsvLayout, origin: Origin, options: ReadOptions): (record: CsvRecord) => Item {
-  const { delimiter, columns, header, sample } = layout;
-  const { keyNames, isKeyList, isExported, declared } = options;
-  const types = columns.map((name, index) => options.types.get(name) ?? layout.types?.[index]);
-  const isKey = columns.map((name) => keyNames.includes(name));
-  const numbers = new NumberReader({
-    declared: options.decimal ?? (isExported ? '.' : undefined),
-    delimiter: columns.length > 1 ? delimiter : undefined,
-    isKeyList,
+type Types = (ColumnType | undefined)[];
+
+function numberReader(layout: CsvLayout, types: Types, origin: Origin, options: ReadOptions): NumberReader {
+  return new NumberReader({
+    declared: options.decimal ?? (options.isExported ? '.' : undefined),
+    delimiter: layout.columns.length > 1 ? layout.delimiter : undefined,
+    isNumber: types.map((type) => type === 'N'),
+    sample: layout.sample,
+    isKeyList: options.isKeyList,
     origin,
   });
-  for (const { cells } of sample)
-    cells.forEach((cell, index) => (types[index] === 'N' ? numbers.learn(cell) : numbers.notice(cell)));
+}
+
+function itemReader(
+  layout: CsvLayout,
+  types: Types,
+  numbers: NumberReader,
+  origin: Origin,
+  options: ReadOptions,
+): (record: CsvRecord) => Item {
+  const { delimiter, columns, header, sample } = layout;
+  const { keyNames, isKeyList, isExported, declared } = options;
+  const isKey = columns.map((name) => keyNames.includes(name));
 
   // In a file written as "a, b, c", the space belongs to the delimiter.
   const gaps = header?.text.replace(/"[^"]*"/g, '""').split(`${delimiter} `);
@@ -68,6 +85,7 @@ function itemReader(layout: CsvLayout, origin: Origin, options: ReadOptions): (r
     origin.warn(`${origin.location}: the first column has no name, and was left out.`);
   const mayBeUnnamed = (index: number): boolean =>
     isKeyList ? index < columns.length : numbered && index === 0;
+  const checkWidth = widthChecker(layout, mayBeUnnamed, origin, options);
 
   const checkRounding = (cell: string, index: number, quoted = false): void => {
     const name = columns[index]!;
@@ -84,19 +102,13 @@ function itemReader(layout: CsvLayout, origin: Origin, options: ReadOptions): (r
   const valueOf = (cell: string, index: number): AttributeValue => {
     const [name, type] = [columns[index]!, types[index]];
     if (type !== 'N') return readCell(cell, type, name);
-    return decodeValue({ N: numbers.read(unescapeFormula(cell), name) }, name);
+    return decodeValue({ N: numbers.read(cell, name) }, name);
   };
 
-  return ({ cells, quoted, problem }) => {
+  return (record) => {
+    const { cells, quoted, problem } = record;
     if (problem) throw new InvalidValue(problem);
-    if (
-      columns.slice(cells.length).some(Boolean) ||
-      cells.some((cell, index) => !columns[index] && cell.trim() !== '' && !mayBeUnnamed(index))
-    ) {
-      throw new InvalidValue(
-        `it has ${cells.length} cells, which do not fit the ${columns.filter(Boolean).length} named columns`,
-      );
-    }
+    checkWidth(record);
     const item: Item = {};
     for (const [index, given] of cells.entries()) {
       const cell = spaced && index > 0 && !quoted?.[index] ? given.replace(/^ /, '') : given;

@@ -7,6 +7,8 @@ export interface CsvRecord {
   /** Which cells were in quotes. */
   quoted?: boolean[];
   problem?: string;
+  /** Whether the file ends in this record, with no line break. */
+  lacksLineEnd?: boolean;
 }
 
 /**
@@ -30,8 +32,9 @@ export class CsvSplitter {
       0,
       text.length - (text.endsWith('\r\n') ? 2 : Number(/[\r\n]/.test(text.slice(-1)))),
     );
+    const lacksLineEnd = body.length === text.length;
     if (!this.open && !body.includes('"'))
-      return { line: this.line, text: body, cells: body.split(this.delimiter) };
+      return { line: this.line, text: body, cells: body.split(this.delimiter), lacksLineEnd };
 
     const record = this.open ?? { line: this.line, text: '', cells: [] };
     let quoted = this.open !== undefined;
@@ -60,7 +63,7 @@ export class CsvSplitter {
       }
       (record.quoted ??= []).push(quoted);
       record.cells.push(quoted ? cell : rest);
-      if (found < 0) return { ...record, text: record.text + body };
+      if (found < 0) return { ...record, text: record.text + body, lacksLineEnd };
       [quoted, cell, at] = [false, '', found + 1];
     }
   }

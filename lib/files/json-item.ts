@@ -1,7 +1,7 @@
 /** From the JSON of one row, typed or plain, to its item. */
 import { InvalidValue, decodeItem, isObject, setAttribute } from '../items/typed-json';
 import { shorten } from '../job/errors';
-import { COLUMN_TYPES } from '../job/request';
+import { ATTRIBUTE_TYPES } from '../job/request';
 import { repeatsName } from './json-slips';
 import { hasKey } from './json-start';
 import { parseRow, retype, typedFromPlain } from './plain-json';
@@ -19,7 +19,7 @@ export async function* rowsOf(batches: AsyncIterable<Piece[]>, read: ReadItem): 
 }
 
 function looksTyped(value: unknown): boolean {
-  return isObject(value) && Object.keys(value).length === 1 && COLUMN_TYPES.some((type) => type in value);
+  return isObject(value) && Object.keys(value).length === 1 && ATTRIBUTE_TYPES.some((type) => type in value);
 }
 
 /** Nothing but the key is checked in a key list. */

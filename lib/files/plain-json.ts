@@ -41,7 +41,7 @@ function untag(value: unknown, depth: number): Record<string, unknown> {
 
 /** Gives an unchecked typed value the type that a key or `types` asks for. Null gives nothing. */
 export function retype(value: Record<string, unknown>, type: ColumnType, name: string): unknown {
-  if (type in value) return value;
+  if (type === 'JSON' || type in value) return value;
   if (value.NULL) return undefined;
   const scalar = (member: Record<string, unknown>): unknown => {
     const content = member.S ?? member.N ?? (type === 'B' || type === 'BS' ? bufferOf(member) : undefined);

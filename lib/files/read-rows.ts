@@ -34,6 +34,10 @@ export async function* readRows(
     isExported: Boolean(file.format),
     declared: file.format ? [] : options.declared,
   };
+  for (const name of own.declared) {
+    if (syntax === 'json' && own.types.get(name) === 'JSON')
+      warn(`The type JSON is for cells of CSV. In a JSON file, "${name}" is read as it is.`);
+  }
   const reader = formatFor({ head, syntax, json: jsonStart(head), options: own });
   let count = 0;
   for await (const rows of reader.read(head, text, origin, own)) {

@@ -9,7 +9,7 @@ export const MAX_ROW_CHARS = 8_000_000;
 /** Past its first 100 MB, a gzip file may not expand more than this many times. */
 const MAX_EXPANSION = 500;
 const FREE_EXPANSION_BYTES = 100_000_000;
-const HEAD_LENGTH = 64 * 1024;
+export const HEAD_LENGTH = 64 * 1024;
 /** A tar archive has its mark after the first file's name. */
 const MAGIC_BYTES = 264;
 const OTHER_FORMATS: [magic: RegExp, name: string][] = [
@@ -52,10 +52,11 @@ export function invalidFile(
 /** Looks at the start of a stream without using it up. */
 export async function peek<Chunk extends Buffer | string>(
   stream: AsyncIterable<Chunk>,
+  atLeast = HEAD_LENGTH,
 ): Promise<[head: Chunk[], whole: AsyncIterable<Chunk>]> {
   const iterator = stream[Symbol.asyncIterator]();
   const head: Chunk[] = [];
-  for (let length = 0; length < HEAD_LENGTH;) {
+  for (let length = 0; length < atLeast;) {
     const next = await iterator.next();
     if (next.done) break;
     head.push(next.value);

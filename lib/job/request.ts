@@ -7,7 +7,8 @@ const TABLE_NAME = /^[\w.-]{3,255}$/;
 export const TABLE_ARN = /^arn:(aws[a-z-]*):dynamodb:([a-z0-9-]+):(\d{12}):table\/([\w.-]{3,255})$/;
 export const JOB_ID = /^[a-z0-9-]{1,40}$/;
 export const FORMATS = ['dynamodb-json', 'json', 'csv', 'tsv'] as const;
-export const COLUMN_TYPES = ['S', 'N', 'B', 'BOOL', 'NULL', 'SS', 'NS', 'BS', 'L', 'M'] as const;
+export const ATTRIBUTE_TYPES = ['S', 'N', 'B', 'BOOL', 'NULL', 'SS', 'NS', 'BS', 'L', 'M'] as const;
+export const COLUMN_TYPES = [...ATTRIBUTE_TYPES, 'JSON'] as const;
 
 const text = z.string().regex(/\S/, 'must not be empty');
 const attributeName = z.string().min(1);
@@ -113,7 +114,9 @@ const inputFields = {
   types: z
     .record(attributeName, z.enum(COLUMN_TYPES))
     .optional()
-    .describe('the types of columns that are not strings'),
+    .describe(
+      'the types of columns that are not strings: N, B, BOOL, NULL, SS, NS, BS, L, M, or JSON for a cell of any JSON',
+    ),
   encoding: text.optional().describe('the text encoding, such as windows-1250 (default: detected)'),
   delimiter: z.string().length(1).optional().describe('the CSV delimiter (default: detected)'),
   decimal: z

@@ -25,7 +25,7 @@ export function typeWatcher(slice: Slice<AnyRequest, unknown, Output>): (item: I
       const value = attribute(item, name);
       if (!value) continue;
       if (!met.includes(name)) met.push(name);
-      if (!value.NULL && typeOf(value) !== type)
+      if (type !== 'JSON' && !value.NULL && typeOf(value) !== type)
         slice.warn(
           `"types" does not make "${name}" ${type} where the file gives it the type ${typeOf(value)}.`,
         );
