@@ -73,6 +73,8 @@ export function statementsFor(stack: Stack, reach: Reach, duties: Duty[]): State
     ...when(does('finish') && !does('plan') && recreateTables, dynamodb('Scan')),
     ...when(does('work'), dynamodb('GetItem')),
     ...when(defines, READ_DEFINITION),
+    // To check the values that a job would give the TTL attribute.
+    ...when(does('plan') && !defines, dynamodb('DescribeTimeToLive')),
   ];
   const writes = [
     ...when(does('work'), ITEM_WRITES),

@@ -25,6 +25,11 @@ export function pathsOf(term: Term): Path[] {
   return term.path ? [term.path] : [];
 }
 
+/** Outermost first. */
+export function callsIn(term: Term): Call[] {
+  return 'call' in term ? [term, ...term.terms.flatMap(callsIn)] : [];
+}
+
 /** Whether DynamoDB can evaluate it as the value of a `SET`. It takes one `+`, `-` or `list_append`, outermost. */
 export function isNative(term: Term): boolean {
   const isOutermost = 'call' in term && ['+', '-', 'list_append'].includes(term.call);

@@ -4,17 +4,22 @@ const DAY = String.raw`(?<year>\d{4})-(?<month>\d\d)-(?<day>\d\d)`;
 const CLOCK = String.raw`(?<hour>[01]\d|2[0-3]):(?<minute>[0-5]\d)(?::(?<second>[0-5]\d)(?:[.,](?<fraction>\d+))?)?`;
 const OFFSET = String.raw`(?<sign>[+-])(?<zoneHour>[01]\d|2[0-3])(?::?(?<zoneMinute>[0-5]\d))?`;
 /** ISO 8601, and what databases write for it: a space for the T, a space before the zone, and UTC for Z. */
-const DATE = new RegExp(`^${DAY}(?:[T ]${CLOCK}(?: ?(?:Z|UTC|GMT|${OFFSET}))?)?$`, 'i');
+const DATE = new RegExp(`^${DAY}(?:(?<separator>[T ])${CLOCK}(?<zone> ?(?:Z|UTC|GMT|${OFFSET}))?)?$`, 'i');
 const SPAN = /^\s*(\d+)\s*(second|minute|hour|day|week|month|year)s?\s*$/i;
 const SECONDS: Record<string, number> = { second: 1, minute: 60, hour: 3600, day: 86_400, week: 604_800 };
 /** Outside these years a date has another length, and no longer sorts as text. */
 const [EARLIEST, LATEST] = [Date.parse('0000-01-01T00:00:00Z'), Date.parse('9999-12-31T23:59:59.999Z')];
 
+/** A date's parts as they are written, by the names of the groups in `DATE`. */
+export function partsOf(text: string): Partial<Record<string, string>> | undefined {
+  return DATE.exec(text)?.groups;
+}
+
 /**
  * Whole milliseconds since 1970. `Date.parse` would take February 30, and read a time with no offset as local.
  */
 export function millisecondsOf(text: string): number | undefined {
-  const parts = DATE.exec(text)?.groups;
+  const parts = partsOf(text);
   if (!parts) return undefined;
   const part = (name: string): number => Number(parts[name] ?? 0);
   const date = new Date(0);

@@ -13,6 +13,9 @@ import { widthChecker } from './csv-width';
 import type { ReadOptions, Row, Rows } from './row';
 import { type Origin, type Text, readLines } from './text';
 
+/** Seconds since 1970, or smaller units, or the 0 that stands for never. No decimal mark makes these ambiguous. */
+const TIME_COUNT = /^(0|[1-9]\d{8,19}(\.\d{1,9})?)$/;
+
 export async function* readCsv(_: string, whole: Text, origin: Origin, options: ReadOptions): Rows {
   const [head, text] = await csvHead(whole, origin);
   const layout = findLayout(head, origin, options);
@@ -101,6 +104,7 @@ function itemReader(
   };
   const valueOf = (cell: string, index: number): AttributeValue => {
     const [name, type] = [columns[index]!, types[index]];
+    if (!type && name === options.ttlAttribute && TIME_COUNT.test(cell)) return { N: cell };
     if (type !== 'N') return readCell(cell, type, name);
     return decodeValue({ N: numbers.read(cell, name) }, name);
   };

@@ -43,6 +43,8 @@ export interface ReadOptions {
   transformed: boolean;
   /** The types of keys, of index keys, and of the columns that the request names. */
   types: Map<string, ColumnType>;
+  /** The table's TTL attribute, which works only as a number, so a CSV column of that name needs no type. */
+  ttlAttribute?: string;
   /** Columns that the request names, and that a CSV file must therefore have. */
   declared: string[];
 }

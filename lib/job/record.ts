@@ -69,6 +69,8 @@ export interface Plan {
   size: SizeEstimate;
   /** Only with `where`. */
   matching?: Matching;
+  /** Of the table that the job writes values to. Absent if it has none, or would not say. */
+  ttlAttribute?: string;
   layout: Layout;
   /** The file of each transform module that the request names. */
   modules: Record<string, string>;
