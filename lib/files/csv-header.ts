@@ -75,8 +75,9 @@ function namedLayout(readings: Reading[], origin: Origin, options: ReadOptions):
   const namesKeys = (cells: string[]): boolean =>
     options.keyNames.every((name) => cells.map(loosely).includes(loosely(name)));
   // The wrong delimiter may find a key's name inside a quoted cell, and then leaves quotes in its cells.
-  const isTorn = ({ cells, quoted }: CsvRecord): boolean =>
-    cells.some((cell, index) => !quoted?.[index] && cell.includes('"'));
+  // Where every name is in quotes, it takes the first for the only one, and finds text after it.
+  const isTorn = ({ cells, quoted, problem }: CsvRecord): boolean =>
+    problem !== undefined || cells.some((cell, index) => !quoted?.[index] && cell.includes('"'));
   for (let row = 0; row <= MAX_TITLE_ROWS; row++) {
     for (const typed of [false, true]) {
       const fitting = readings.filter(({ records }) =>
@@ -98,6 +99,12 @@ function layoutAt(
 ): CsvLayout {
   const header = records[row]!;
   refusePrintedTable(records[row + 1], origin);
+  if (header.problem)
+    throw invalidFile(
+      origin,
+      `in the header, ${header.problem}. If that text is what parts the columns, set "delimiter"`,
+      header.line,
+    );
   if (row > 0 && options.isKeyList && header.cells.length === 1 && !options.firstRow)
     throw invalidFile(
       origin,

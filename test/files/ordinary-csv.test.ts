@@ -211,6 +211,19 @@ describe('cells of JSON', () => {
   });
 });
 
+describe('names in quotes', () => {
+  test.each(['\t', ';', '|'])('do not hide the delimiter %j', async (delimiter) => {
+    expect(await read('"pk","n"\n"a","1"\n'.replaceAll(',', delimiter))).toEqual([{ pk: S('a'), n: S('1') }]);
+  });
+
+  test('are refused, and not cut, where text follows the closing quote', async () => {
+    await expect(read('pk,"size" in cm\na,1\n')).rejects.toThrow(/line 1: in the header, text follows/);
+    const colons = '"pk":"n"\n"a":"1"\n';
+    await expect(read(colons)).rejects.toThrow(/"delimiter"/);
+    expect(await read(colons, { delimiter: ':' })).toEqual([{ pk: S('a'), n: S('1') }]);
+  });
+});
+
 describe('a long start', () => {
   const names = Array.from({ length: 3000 }, (_, index) => `a rather long name for column ${index}`);
   const row = `k${','.repeat(names.length)}last\n`;
