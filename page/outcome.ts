@@ -2,7 +2,7 @@
 import type { Job } from '../lib/job/job';
 import type { ItemChange } from '../lib/job/results';
 import type { Fact } from '../lib/words/facts';
-import { summaryOf } from '../lib/words/summary';
+import { kindText, summaryOf } from '../lib/words/summary';
 import { type Child, element, warningLines } from './dom';
 
 /** The facts that have a place of their own on a card. */
@@ -45,7 +45,7 @@ function factRows(facts: Fact[]): HTMLElement[] {
 
 function examples(changes: ItemChange[]): HTMLElement {
   const lines = changes.flatMap(({ kind, key, attributes, more }) => [
-    element('p', {}, element('b', {}, kind), ` ${key}`),
+    element('p', {}, element('b', {}, kindText(kind)), ` ${key}`),
     element(
       'ul',
       {},

@@ -9,7 +9,7 @@ export function keyDigest(id: string): string {
 /** Takes 8 bytes for each digest, where a `Set` of strings would take about 70. */
 export class DigestSet {
   private digests = new BigUint64Array(16);
-  private size = 0;
+  size = 0;
   private isSorted = true;
 
   add(digest: string): void {
@@ -24,18 +24,37 @@ export class DigestSet {
 
   /** Whether the digest of `id` was added. */
   hasKey(id: string): boolean {
-    if (this.size === 0) return false;
-    if (!this.isSorted) this.digests.subarray(0, this.size).sort();
-    this.isSorted = true;
+    return this.size > 0 && this.indexOf(keyDigest(id)) >= 0;
+  }
 
-    const wanted = BigInt(`0x${keyDigest(id)}`);
+  /** The place of a digest among the sorted ones, or -1. */
+  indexOf(digest: string): number {
+    const sorted = this.sorted();
+    const wanted = BigInt(`0x${digest}`);
     let low = 0;
     let high = this.size - 1;
     while (low < high) {
       const middle = (low + high) >>> 1;
-      if (this.digests[middle]! < wanted) low = middle + 1;
+      if (sorted[middle]! < wanted) low = middle + 1;
       else high = middle;
     }
-    return this.digests[low] === wanted;
+    return this.size > 0 && sorted[low] === wanted ? low : -1;
+  }
+
+  /** Each digest that was added more than once. */
+  repeated(): DigestSet {
+    const sorted = this.sorted();
+    const repeated = new DigestSet();
+    for (let index = 1; index < this.size; index++) {
+      const isSecond = sorted[index] === sorted[index - 1] && sorted[index] !== sorted[index - 2];
+      if (isSecond) repeated.add(sorted[index]!.toString(16));
+    }
+    return repeated;
+  }
+
+  private sorted(): BigUint64Array {
+    if (!this.isSorted) this.digests.subarray(0, this.size).sort();
+    this.isSorted = true;
+    return this.digests;
   }
 }

@@ -1,7 +1,7 @@
 /** Takes one page through a pass's transform to its writer, and has each outcome counted. */
 import { Rejection } from '../job/errors';
 import { type Counter, WHOLE } from './counter';
-import type { Page, Source, Writer } from './pass';
+import type { Outcome, Page, Source, Writer } from './pass';
 import type { Reject } from '../job/results';
 import { type RejectLimit, rejectOf } from './rejects';
 
@@ -57,12 +57,13 @@ export async function carry(
   }
   await setAside();
 
-  await writer.write(values, (at, outcome) => {
+  const report = (at: number, outcome: Outcome): void => {
     const position = positions[at]!;
     if (typeof outcome === 'string') counter.count(position.index, position.part, outcome);
     else if (outcome instanceof Rejection) refuse(position, outcome);
     else counter.doubt(position.index, position.part, outcome);
-  });
+  };
+  await writer.write(values, report, (at) => source.originOf?.(page.entries[positions[at]!.index]));
   await setAside();
   counter.finishPage(page);
 }

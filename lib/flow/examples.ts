@@ -1,51 +1,111 @@
-/** The few items that a dry run shows, before and after. */
-import { type Item, keyOf, sameItem } from '../items/item';
+/** The few items that a dry run shows: some of each kind of change, and what the transform makes of an item. */
+import { keyDigest } from '../files/key-digests';
+import { type Item, keyId, pick, sameItem } from '../items/item';
 import { encodeItem } from '../items/typed-json';
 import { shorten } from '../job/errors';
-import type { ChangeExample, ItemChange, Result, TypedJson } from '../job/results';
-import type { Plan } from '../job/record';
 import type { AnyRequest } from '../job/request';
+import type { ChangeExample, ItemChange, Result, TypedJson } from '../job/results';
+import type { KeyAttribute } from '../job/table';
 import { changeOf } from '../words/changes';
-import type { EndedPass, Slice } from './context';
+import type { Context, EndedPass, Slice } from './context';
 
-const MAX_EXAMPLES = 3;
+const KINDS = ['deleted', 'changed', 'added', 'unchanged', 'dropped'] as const;
+/** How many are shown of the only kind that occurs, and of each of several. */
+const SHOWN = { ofOneKind: 3, ofEachKind: 2 };
+/** Every segment keeps one of each kind, so that a rare kind is not missed. Only the first few keep more. */
+const SEGMENTS_THAT_KEEP_MORE = 8;
 const MAX_EXAMPLE_CHARS = 2000;
 
-interface Examples {
-  changes: ChangeExample[];
-  described: ItemChange[];
+type Kind = (typeof KINDS)[number];
+
+interface Example {
+  /** Of its key. */
+  digest: string;
+  items: ChangeExample;
+  change: ItemChange;
 }
 
-export function noteExample(
-  { request, output, plan }: Slice<AnyRequest, unknown, Examples>,
-  before?: Item,
-  after?: Item[],
-): void {
-  if (!request.dryRun || (output.changes ??= []).length >= MAX_EXAMPLES) return;
-  const show = (item: Item): TypedJson | string => {
-    const typed = encodeItem(item);
-    const json = JSON.stringify(typed);
-    return json.length > MAX_EXAMPLE_CHARS ? shorten(json, MAX_EXAMPLE_CHARS) : typed;
-  };
-  output.changes.push({ before: before && show(before), after: after?.slice(0, MAX_EXAMPLES).map(show) });
-  (output.described ??= []).push(...described(plan, before, after));
+export interface ExampleOutput {
+  shown: Partial<Record<Kind, Example[]>>;
+  transformed: ItemChange[];
 }
 
-/** No `after` is a delete, and an empty one an item that a transform drops. */
-function described({ table, target = table }: Plan, before?: Item, after?: Item[]): ItemChange[] {
-  const keyIn = (item: Item): TypedJson =>
-    encodeItem(
-      keyOf(item, (target.keys.every(({ name }) => Object.hasOwn(item, name)) ? target : table).keys),
-    );
-  if (!after?.length) return before ? [changeOf(after ? 'dropped' : 'deleted', keyIn(before))] : [];
-  return after.slice(0, MAX_EXAMPLES).map((item) => {
-    const kind = !before ? 'added' : sameItem(before, item) ? 'unchanged' : 'changed';
-    return changeOf(kind, keyIn(before ?? item), before && encodeItem(before), encodeItem(item));
-  });
+type ExampleSlice = Slice<AnyRequest, unknown, ExampleOutput>;
+
+export function kindOfChange(before: Item | undefined, after: Item | undefined): Exclude<Kind, 'dropped'> {
+  if (!after) return 'deleted';
+  if (!before) return 'added';
+  return sameItem(before, after) ? 'unchanged' : 'changed';
 }
 
-export function examplesOf({ segments }: EndedPass<Examples>): Result | undefined {
-  const examples = segments.flatMap(({ output }) => output.changes ?? []).slice(0, MAX_EXAMPLES);
-  const changes = segments.flatMap(({ output }) => output.described ?? []).slice(0, MAX_EXAMPLES);
-  return examples.length > 0 ? { examples, changes } : undefined;
+/** `before` is what the written table holds. */
+export function noteChange(slice: ExampleSlice, keys: KeyAttribute[], before?: Item, after?: Item): void {
+  const kind = kindOfChange(before, after);
+  const item = (before ?? after)!;
+  keep(slice, kind, () => ({
+    digest: keyDigest(keyId(item, keys)),
+    items: { before: before && shown(before), after: after && [shown(after)] },
+    change: after
+      ? changeOf(kind, typedKey(item, keys), before && encodeItem(before), encodeItem(after))
+      : changeOf(kind, typedKey(item, keys)),
+  }));
+}
+
+/** `results` are what a transform has made of an item of the source, or of a row. */
+export function noteTransformed(slice: ExampleSlice, source: Item, results: Item[]): void {
+  if (!slice.request.dryRun) return;
+  const { keys } = slice.plan.table;
+  if (results.length === 0) {
+    return keep(slice, 'dropped', () => ({
+      digest: '',
+      items: { before: shown(source), after: [] },
+      change: changeOf('dropped', typedKey(source, keys)),
+    }));
+  }
+  if (slice.output.transformed || (results.length === 1 && sameItem(source, results[0]!))) return;
+  slice.output.transformed = results
+    .slice(0, SHOWN.ofOneKind)
+    .map((result) => changeOf('transformed', typedKey(source, keys), encodeItem(source), encodeItem(result)));
+}
+
+function keep({ output, index }: ExampleSlice, kind: Kind, make: () => Example): void {
+  const kept = ((output.shown ??= {})[kind] ??= []);
+  if (kept.length < (index < SEGMENTS_THAT_KEEP_MORE ? SHOWN.ofOneKind : 1)) kept.push(make());
+}
+
+/** A row may get its key only from the transform. */
+function typedKey(item: Item, keys: KeyAttribute[]): TypedJson {
+  const names = keys.map(({ name }) => name);
+  return encodeItem(pick(item, names));
+}
+
+function shown(item: Item): TypedJson | string {
+  const typed = encodeItem(item);
+  const json = JSON.stringify(typed);
+  return json.length > MAX_EXAMPLE_CHARS ? shorten(json, MAX_EXAMPLE_CHARS) : typed;
+}
+
+/** Which of several items with one key stays is not known, so an example at a contested key is left out. */
+export async function examplesOf(
+  job: Context,
+  ended: EndedPass<ExampleOutput>,
+  isContested: (digest: string) => boolean,
+): Promise<Result> {
+  // An import's transform runs in the pass before.
+  const { previous } = ended.pass;
+  const earlier = previous
+    ? await job.store.withOutput(await job.store.listSegments(job.id, previous.number))
+    : [];
+  const segments: { output: Partial<ExampleOutput> }[] = [...earlier, ...ended.segments];
+
+  const byKind = KINDS.map((kind) =>
+    segments.flatMap(({ output }) => output.shown?.[kind] ?? []).filter(({ digest }) => !isContested(digest)),
+  ).filter((examples) => examples.length > 0);
+  const most = byKind.length === 1 ? SHOWN.ofOneKind : SHOWN.ofEachKind;
+  const chosen = byKind.flatMap((examples) => examples.slice(0, most));
+
+  const examples = chosen.map(({ items }) => items);
+  const changes = chosen.map(({ change }) => change);
+  const transformed = segments.find(({ output }) => output.transformed)?.output.transformed;
+  return { ...(examples.length > 0 && { examples, changes }), ...(transformed && { transformed }) };
 }

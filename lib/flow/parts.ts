@@ -38,7 +38,7 @@ export function bufferTimer(maxChars: number): (chars: number, must: boolean) =>
 }
 
 /** The field of a segment's output that counts the parts of a folder. */
-type CountedIn = 'parts' | 'rejectParts' | 'reportParts';
+type CountedIn = 'parts' | 'rejectParts' | 'reportParts' | 'claimParts';
 
 /** Sorts the files of a folder into the parts that checkpoints count, in order, and the strays. */
 export function sortParts(

@@ -1,6 +1,6 @@
 /** The contracts of a pass: entries flow from a source, through a transform, to a sink. */
 import type { Rejection } from '../job/errors';
-import type { Origin, Result } from '../job/results';
+import type { Origin, Reject, Result } from '../job/results';
 import type { Layout, Pass, Plan, TableRole } from '../job/record';
 import type { Context, EndedPass, Slice } from './context';
 
@@ -53,8 +53,13 @@ export interface Writer<Value> {
   /**
    * Resolves when every value is written, or with `flush`, buffered. It reports what it does with
    * each as soon as that is known. If it rejects, no request is left in flight.
+   * `originOf` names the entry that a value was made of, for messages.
    */
-  write(values: Value[], report: (index: number, outcome: Outcome) => void): Promise<void>;
+  write(
+    values: Value[],
+    report: (index: number, outcome: Outcome) => void,
+    originOf?: (index: number) => Origin | undefined,
+  ): Promise<void>;
   /** Stores the buffer if it is full, or if it `must`, and says whether it did. */
   flush?(must: boolean): Promise<boolean>;
   /** Looks which of its doubts landed. Only a writer that changes a table has any. */
@@ -83,10 +88,12 @@ export interface Ending<State = unknown> {
   again?: boolean;
   /** The pass to go on with, if not the next. */
   goTo?: string;
+  /** In a dry run: items that the real run would reject, though no worker could see that by itself. */
+  rejectedAtEnd?: { count: number; examples: Reject[] };
 }
 
 /** What comes next: a pass, a wait, or with neither, success. The rest is saved in the job first. */
-export interface Next<State = unknown> extends Omit<Ending<State>, 'again' | 'goTo'> {
+export interface Next<State = unknown> extends Omit<Ending<State>, 'again' | 'goTo' | 'rejectedAtEnd'> {
   pass?: Pick<Pass, 'name'> & Partial<Pass>;
   /** `table`: look again in a moment. `save`: go straight on, once the job is stored. */
   wait?: 'table' | 'save';

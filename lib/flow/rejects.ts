@@ -89,6 +89,7 @@ export function countsRejects({ counted }: EndedPass['pass']): boolean {
 export async function joinRejects(
   job: Pick<Context, 'id' | 'host' | 'files' | 'store' | 'plan'>,
   passes: number,
+  further: Reject[] = [],
 ): Promise<Result & { rejects: Reject[] }> {
   const rejects: Reject[] = [];
   async function* content(): AsyncIterable<Buffer> {
@@ -103,6 +104,8 @@ export async function joinRejects(
         yield Buffer.from(`${lines.join('\n')}\n`);
       }
     }
+    rejects.push(...further.slice(0, MAX_EXAMPLES - rejects.length));
+    for (const reject of further) yield Buffer.from(`${JSON.stringify(reject)}\n`);
   }
   const rejectsFile = `${job.host.folderOf(job.id)}rejects.jsonl`;
   await job.files.write(rejectsFile, content());
@@ -110,14 +113,19 @@ export async function joinRejects(
 }
 
 /** Reports the rejects at the end of a pass, and judges their number. A dry run is judged at its end. */
-export async function reportRejects(job: Context, ended: EndedPass, isLast: boolean): Promise<Ending> {
+export async function reportRejects(
+  job: Context,
+  ended: EndedPass,
+  isLast: boolean,
+  atEnd: Ending['rejectedAtEnd'] = { count: 0, examples: [] },
+): Promise<Ending> {
   const { maxRejected = 0, dryRun } = job.request;
-  const met = countsRejects(ended.pass) ? ended.counts.rejected : 0;
+  const met = countsRejects(ended.pass) ? ended.counts.rejected + atEnd.count : 0;
   const fresh = dryRun ? scaled(met, ended.pass) : met;
   const rejected = ended.earlier.rejected + fresh;
   const fails = rejected > maxRejected && (isLast || !dryRun);
   if (fresh === 0 && !fails) return {};
-  const joined = await joinRejects(job, ended.number);
+  const joined = await joinRejects(job, ended.number, atEnd.examples);
   return {
     result: { ...(dryRun && { wouldReject: rejected }), ...joined },
     failure: fails ? tooMany(job.request, joined.rejects[0]!, rejected) : undefined,

@@ -7,7 +7,10 @@ import type { Format, OperationName } from './request';
 /** An item or a key in typed JSON, where binary values are in base64. */
 export type TypedJson = Record<string, unknown>;
 
-/** What a dry run would do to an item. One that is too long to show is a shortened string. */
+/**
+ * What a dry run would do to an item of the table that it writes: with no `before` it is created, and with no
+ * `after` deleted. An empty `after` is an item that a transform drops. One that is too long is a shortened string.
+ */
 export interface ChangeExample {
   before?: TypedJson | string;
   after?: (TypedJson | string)[];
@@ -23,10 +26,18 @@ export interface AttributeChange {
 /** How an item would change, or how it differs from the source (`before`) in the target (`after`). */
 export interface ItemChange {
   key: string;
-  kind: 'added' | 'deleted' | 'dropped' | 'unchanged' | 'changed' | 'missing' | 'extra';
+  kind: 'added' | 'deleted' | 'dropped' | 'unchanged' | 'changed' | 'transformed' | 'missing' | 'extra';
   attributes: AttributeChange[];
   /** How many further attributes differ. */
   more?: number;
+}
+
+/** A key that several items get. */
+export interface Collision {
+  key: string;
+  items: number;
+  /** The keys that the first few of them have in the source table. */
+  sources: string[];
 }
 
 export type DifferingKeys = Record<'missing' | 'changed' | 'extra', TypedJson[]>;
@@ -56,6 +67,10 @@ interface Sampled {
   estimated: true;
   /** The share of the partition keys that the job took. */
   sample: number;
+  /** What an estimate rests on: the items that were read, and how many of them count towards its main figure. */
+  sampled: { scanned: number; found: number };
+  /** The main figure lies between these in about 19 samples of 20. */
+  likelyRange: [low: number, high: number];
   note: string;
 }
 
@@ -74,7 +89,15 @@ interface DryRun extends Sampled, Examples {
   dryRun: true;
   /** The examples, by attribute. */
   changes: ItemChange[];
+  /** What a transform makes of a few items: `before` is the source's item, or the row. */
+  transformed: ItemChange[];
   wouldWrite: number;
+  /** Of `wouldWrite`: new items, changed ones, and those that are written as they are. */
+  wouldCreate: number;
+  wouldChange: number;
+  wouldKeep: number;
+  /** Items that give way to another with the same key. They are among the written, the skipped or the rejected. */
+  wouldCollide: number;
   wouldDelete: number;
   wouldSkip: number;
   wouldReject: number;
@@ -83,6 +106,10 @@ interface DryRun extends Sampled, Examples {
 }
 
 interface Writing extends DryRun, Rejects {
+  /** Items that gave way to another with the same key. */
+  collided: number;
+  /** The first few keys that several items got, or would get. */
+  collisions: Collision[];
   /** Items that were left alone, since something else has changed them. */
   changedSince: number;
   /** The first few. */

@@ -116,7 +116,9 @@ async function mismatches(
   }
   const origins = new Map<Item, Item>();
   for (const item of items) for (const made of await expected(item)) origins.set(made, item);
-  const { differences } = await compareWithTarget(slice, [...origins.keys()]);
+  const differences: Difference[] = [];
+  for await (const group of compareWithTarget(slice, [...origins.keys()]))
+    differences.push(...group.differences);
   return items
     .map((item) => ({ item, differences: differences.filter((one) => origins.get(one.expected!) === item) }))
     .filter((mismatch) => mismatch.differences.length > 0);

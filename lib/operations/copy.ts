@@ -29,25 +29,20 @@ export const copy: Operation<
     target: createTarget ? ['write', 'create'] : ['write'],
   }),
   risk: ({ ifExists }) => (ifExists === 'skip' ? undefined : 'overwrites'),
-  usesScratch: ({ follow }) => follow,
+  usesScratch: () => true,
   scans: () => true,
 
   async check(job) {
-    const { follow, ifExists, verify } = job.request;
+    const { follow, ifExists, verify, dryRun } = job.request;
     checkSample(job);
     if (follow) await refuseTakenTarget(job);
     await checkMigration(job);
-    if (mayMerge(job) && (!(verify || follow) || ifExists === 'skip')) {
-      const sign =
-        ifExists === 'skip'
-          ? 'the others count as skipped, and "verify" does not notice'
-          : '"verify" would notice';
-      job.warn(
-        `Items may get new keys. If two get the same one, ${ifExists === 'merge' ? 'they are merged in no set order' : 'only one of them is kept'}; ${sign}.`,
-      );
+    if (mayMerge(job) && !dryRun && (!(verify || follow) || ifExists === 'skip')) {
+      const outcome = ifExists === 'merge' ? 'they are merged in no set order' : 'only one of them is kept';
+      job.warn(`Items may get new keys. If two get the same one, ${outcome}. A dry run counts such items.`);
     }
     const isNew = !exists(job.plan.target!);
-    if (!isNew && !follow && (!verify || job.request.dryRun)) return undefined;
+    if (!isNew && !follow && (!verify || dryRun)) return undefined;
     const state = isNew
       ? { ...(await planTarget(job)), targetSize: EMPTY }
       : { targetSize: await sizeOfTarget(job) };

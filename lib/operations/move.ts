@@ -10,6 +10,7 @@ import type { Operation } from './operation';
 
 export const move: Operation<RequestOf<'move'>, MarkerState | undefined> = {
   needs: () => ({ table: ['write'] }),
+  usesScratch: ({ dryRun }) => dryRun,
   risk: () => 'changes',
   scans: () => true,
   check: checkMove,

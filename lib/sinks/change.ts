@@ -39,6 +39,8 @@ export interface Rule<Value> {
   wins?: 'first' | 'last';
   /** Makes one value of several with one key, where the last does not simply replace the others. */
   combine?(values: Value[]): Value;
+  /** Set if several values may want one key, and the job is to count those: an item with the key that this one wants. */
+  contestedKey?(value: Value): Item;
   /** If the values are the table's own items: the attributes that `blind` needs of them, besides the keys. */
   inPlace?: string[];
   /** Whether the first try takes the value for the item that the table holds. Only a conflict then costs a read. */
@@ -48,10 +50,16 @@ export interface Rule<Value> {
   repeatable?: boolean;
 }
 
+/** What a write would do to the item that the table holds. `collided` is a write that another with its key replaces. */
+export type Effect = 'added' | 'changed' | 'unchanged' | 'collided';
+
+/** Told what became of the value at `index`. Only a dry run knows the effect of each write. */
+export type Report = (index: number, outcome: Outcome, effect?: Effect) => void;
+
 /** A value on its way, and who is told what became of it. */
 export interface Pending<Value> {
   value: Value;
-  report(outcome: Outcome | 'changed since'): void;
+  report(outcome: Outcome | 'changed since', effect?: Effect): void;
 }
 
 export function outcomeOf({ after, update }: Change): 'written' | 'deleted' {

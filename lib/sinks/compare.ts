@@ -1,5 +1,5 @@
 /** The closer look: expected items are fetched from the target, one by one. */
-import { getBatches } from '../dynamodb/batch-get';
+import { inGroups } from '../dynamodb/look-up';
 import type { EndedPass, Slice } from '../flow/context';
 import { type Item, keyId, keyOf, pick, sameItem } from '../items/item';
 import { encodeItem } from '../items/typed-json';
@@ -39,22 +39,28 @@ export function noteDifferences(
   }
 }
 
-/** Returns the items that are missing or changed, and what the target holds under the expected keys. */
-export async function compareWithTarget(
+/** Yields, a group of items at a time, those that are missing or changed, and what the target holds under their keys. */
+export async function* compareWithTarget(
   slice: Slice,
   items: Item[],
   presenceOnly = false,
-): Promise<{ differences: Difference[]; found: Item[] }> {
+): AsyncIterable<{ differences: Difference[]; found: Item[] }> {
   const { keys } = slice.plan.target!;
-  const consistent = slice.request.consistentRead ?? true;
-  const found = await getBatches(slice.channel('target', 'read'), keys, items, consistent);
-  const differences = items.flatMap((expected): Difference[] => {
-    const actual = found.get(keyId(expected, keys));
-    if (!actual) return [{ kind: 'missing', expected }];
-    const held = slice.request.ifExists === 'merge' ? pick(actual, Object.keys(expected)) : actual;
-    return presenceOnly || sameItem(held, expected) ? [] : [{ kind: 'changed', expected, actual }];
+  const groups = inGroups(items, {
+    channel: slice.channel('target', 'read'),
+    keys,
+    keyOf: (item) => item,
+    consistent: slice.request.consistentRead ?? true,
   });
-  return { differences, found: [...found.values()] };
+  for await (const { values, found } of groups) {
+    const differences = values.flatMap((expected): Difference[] => {
+      const actual = found.get(keyId(expected, keys));
+      if (!actual) return [{ kind: 'missing', expected }];
+      const held = slice.request.ifExists === 'merge' ? pick(actual, Object.keys(expected)) : actual;
+      return presenceOnly || sameItem(held, expected) ? [] : [{ kind: 'changed', expected, actual }];
+    });
+    yield { differences, found: [...found.values()] };
+  }
 }
 
 export function addFindings(earlier: Findings, { segments }: EndedPass<Findings>): Findings {

@@ -1,5 +1,5 @@
 /** Looks at where items are to move before they do: a taken key then costs no transaction, and a dry run sees it. */
-import { getBatches } from '../dynamodb/batch-get';
+import { inGroups } from '../dynamodb/look-up';
 import type { Sink } from '../flow/pass';
 import { digestOf } from '../items/digest';
 import { type Item, keyId } from '../items/item';
@@ -30,15 +30,27 @@ export function withOccupants<Value extends Bound>(sink: Sink<Value>): Sink<Valu
       };
       return {
         ...writer,
-        async write(values, report) {
-          const wanted = values.map(({ to }) => to);
-          const found = await getBatches(slice.channel('table', 'read'), keys, wanted, true);
-          const looked = values.map((value) => {
-            const id = keyId(value.to, keys);
-            const claimant = slice.request.dryRun && isClaimed(id) ? value.to : undefined;
-            return { ...value, occupant: found.get(id) ?? claimant };
-          });
-          return writer.write(looked, report);
+        async write(values, report, originOf) {
+          const channel = slice.channel('table', 'read');
+          let start = 0;
+          for await (const group of inGroups(values, {
+            channel,
+            keys,
+            keyOf: ({ to }) => to,
+            consistent: true,
+          })) {
+            const looked = group.values.map((value) => {
+              const id = keyId(value.to, keys);
+              const claimant = slice.request.dryRun && isClaimed(id) ? value.to : undefined;
+              return { ...value, occupant: group.found.get(id) ?? claimant };
+            });
+            await writer.write(
+              looked,
+              (index, outcome) => report(start + index, outcome),
+              (index) => originOf?.(start + index),
+            );
+            start += looked.length;
+          }
         },
       };
     },

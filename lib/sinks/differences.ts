@@ -1,5 +1,5 @@
 /** The sinks of a diff: sums of both tables, and then a closer look from each side at the buckets that differ. */
-import { getBatches } from '../dynamodb/batch-get';
+import { inGroups } from '../dynamodb/look-up';
 import { matches } from '../expressions/evaluate';
 import type { Context, EndedPass, Slice } from '../flow/context';
 import { bufferTimer } from '../flow/parts';
@@ -83,10 +83,11 @@ export function missingOrChanged(job: Diff): Sink<Item> {
       return {
         async write(items) {
           const suspects = items.filter((item) => isSuspect(keyHash(plan, item)));
-          const { differences, found } = await compareWithTarget(slice, suspects);
-          noteDifferences(slice, differences);
-          report.add(differences);
-          foundSums.add(found);
+          for await (const { differences, found } of compareWithTarget(slice, suspects)) {
+            noteDifferences(slice, differences);
+            report.add(differences);
+            foundSums.add(found);
+          }
           if (!keepsKeys(job)) for (const item of suspects) keys.hashes.add(keyHash(plan, item));
         },
         async flush(must) {
@@ -169,9 +170,10 @@ export async function notFromSource(slice: Slice, items: Item[]): Promise<Item[]
   const where = whereOf(slice);
   const possible = items.filter((item) => !fitProblem(item, { keys, indexes: [] }));
   const consistent = slice.request.consistentRead ?? true;
-  const found = await getBatches(slice.channel('table', 'read'), keys, possible, consistent);
-  return items.filter((item) => {
-    const origin = found.get(keyId(item, keys));
-    return !origin || (where !== undefined && !matches(where, origin));
-  });
+  const lookUp = { channel: slice.channel('table', 'read'), keys, keyOf: (item: Item) => item, consistent };
+  const fromSource = new Set<string>();
+  for await (const { found } of inGroups(possible, lookUp)) {
+    for (const [id, origin] of found) if (!where || matches(where, origin)) fromSource.add(id);
+  }
+  return items.filter((item) => !fromSource.has(keyId(item, keys)));
 }

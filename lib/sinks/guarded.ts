@@ -1,5 +1,7 @@
 /** Reads each item, decides, and writes on condition that the item is still as it was read. */
 import { getBatches } from '../dynamodb/batch-get';
+import type { Channel } from '../dynamodb/channel';
+import { inGroups } from '../dynamodb/look-up';
 import { allOf } from '../expressions/condition';
 import { Rejection } from '../job/errors';
 import type { Slice } from '../flow/context';
@@ -10,6 +12,9 @@ import type { Send } from './send';
 import { unchanged } from './unchanged';
 
 const MAX_TRIES = 8;
+/** Where a transform may give many items one key, the job's own workers get in each other's way. */
+const MAX_TRIES_AT_SHARED_KEYS = 100;
+const MAX_PAUSE_MS = 200;
 
 /**
  * An attribute that is added between the read and the write of a whole item is overwritten, and the
@@ -22,19 +27,17 @@ export function guardedWriter<Value>(
   repairs: boolean,
 ): (pending: Pending<Value>[]) => Promise<void> {
   const { keys } = slice.plan[rule.role]!;
-
+  const channel = (): Channel => slice.channel(rule.role, 'read');
+  const keyOf = ({ value }: Pending<Value>): Item => rule.keyOf(value);
+  const sharesKeys = rule.contestedKey !== undefined && rule.wins === 'last';
+  const maxTries = sharesKeys ? MAX_TRIES_AT_SHARED_KEYS : MAX_TRIES;
   const unanswered = new Map<Value, Change>();
 
   const round = async (
     pending: Pending<Value>[],
     lastSeen: Map<Value, Item>,
-    isFirst: boolean,
+    found: Map<string, Item> | undefined,
   ): Promise<Pending<Value>[]> => {
-    const wanted = pending.map(({ value }) => rule.keyOf(value));
-    const found =
-      isFirst && rule.trustsSource
-        ? undefined
-        : await getBatches(slice.channel(rule.role, 'read'), keys, wanted, true);
     const others = [...new Set([...(found?.values() ?? [])].flatMap((item) => Object.keys(item)))];
     const changes = await decideAll(slice, rule, pending, async (value): Promise<Decision> => {
       const current = found ? found.get(keyId(rule.keyOf(value), keys)) : rule.keyOf(value);
@@ -75,16 +78,37 @@ export function guardedWriter<Value>(
     return conflicts;
   };
 
-  return async (pending) => {
+  /** Without `found`, the first try takes each value for the item that the table holds. */
+  const writeGroup = async (pending: Pending<Value>[], found?: Map<string, Item>): Promise<void> => {
     const lastSeen = new Map<Value, Item>();
     unanswered.clear();
-    for (let tries = 0; pending.length > 0 && tries < MAX_TRIES; tries++)
-      pending = await round(pending, lastSeen, tries === 0);
-    for (const one of pending)
-      one.report(
-        rejectionOf(slice, rule, one.value, `it was changed ${MAX_TRIES} times between a read and a write`),
-      );
+    let conflicts = await round(pending, lastSeen, found);
+    for (let tries = 1; conflicts.length > 0 && tries < maxTries; tries++) {
+      if (tries >= MAX_TRIES / 2 && sharesKeys) await pause(slice);
+      const wanted = conflicts.map(keyOf);
+      conflicts = await round(conflicts, lastSeen, await getBatches(channel(), keys, wanted, true));
+    }
+    const cause = sharesKeys ? ', perhaps because other items get the same key' : '';
+    const why = `it was changed ${maxTries} times between a read and a write${cause}`;
+    for (const one of conflicts) one.report(rejectionOf(slice, rule, one.value, why));
   };
+
+  return async (pending) => {
+    if (rule.trustsSource) return writeGroup(pending);
+    for await (const { values, found } of inGroups(pending, {
+      channel: channel(),
+      keys,
+      keyOf,
+      consistent: true,
+    }))
+      await writeGroup(values, found);
+  };
+}
+
+/** Workers that want one key take turns, if each waits for a different time. */
+function pause(slice: Slice): Promise<void> {
+  const { clock, random } = slice.handle('table').retry;
+  return clock.sleep(random() * MAX_PAUSE_MS, slice.signal);
 }
 
 function isAlike(a: Item, b: Item, { guarded }: Change): boolean {

@@ -9,7 +9,7 @@ import type { Change } from './change';
 import { tableSink } from './table';
 
 /** Sets each item's attributes on the item with its key, which keeps its others, or is created. */
-export function merges(job: Context, role: TableRole): Sink<Item> {
+export function merges(job: Context, role: TableRole, contestedKey?: (item: Item) => Item): Sink<Item> {
   const { keys } = job.plan[role]!;
   const merged = (item: Item): Change => {
     const problem = mergeProblem(item);
@@ -30,6 +30,7 @@ export function merges(job: Context, role: TableRole): Sink<Item> {
     blind: merged,
     wins: 'last',
     combine: (items) => Object.fromEntries(items.flatMap((item) => Object.entries(item))),
+    contestedKey,
     forecasts: 'wouldWrite',
     repeatable: true,
   });

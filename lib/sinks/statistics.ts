@@ -63,7 +63,10 @@ function end(ended: EndedPass<Output>): Ending {
   const { matched } = ended.counts;
   const bytes = output.reduce((sum, one) => sum + (one.bytes ?? 0), 0);
   const result: Result = {
-    ...sampleNote(ended.pass),
+    ...sampleNote(
+      ended,
+      ended.segments.map(({ counts }) => counts.matched),
+    ),
     items: scaled(matched, ended.pass),
     bytes: scaled(bytes, ended.pass),
     averageItemBytes: Math.round(bytes / Math.max(1, matched)),

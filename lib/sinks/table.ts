@@ -1,28 +1,23 @@
 /** The one write path: makes a sink out of a rule, with its dry run and its journal. */
 import { getBatches } from '../dynamodb/batch-get';
 import { hasMoved } from '../dynamodb/transactions';
-import { type Context, type EndedPass, type Slice, sumOutput } from '../flow/context';
-import type { Doubt, Outcome, Sink, Writer } from '../flow/pass';
+import type { Context, Slice } from '../flow/context';
+import type { Doubt, Outcome, Sink } from '../flow/pass';
 import { fitProblem } from '../items/fit';
 import { type Item, keyId, keyOf } from '../items/item';
 import { encodeItem, fromTypedJson } from '../items/typed-json';
 import { Rejection } from '../job/errors';
-import type { Result, TypedJson } from '../job/results';
+import type { Origin } from '../job/results';
 import type { AnyRequest } from '../job/request';
 import { AlreadyRight } from './already-right';
-import { type Pending, type Rule, outcomeOf } from './change';
+import { type Pending, type Report, type Rule, outcomeOf } from './change';
+import { ClaimLog } from './claim-log';
 import { decideAll, rejectionOf } from './decide';
-import { forecastOf, forecaster, foreseen } from './dry-run';
+import { forecaster, foreseen } from './dry-run';
 import { guardedWriter } from './guarded';
 import { journaled } from './journal';
 import { type Send, hasLanded, sender } from './send';
-
-const MAX_CHANGED_KEYS = 10;
-
-interface Output {
-  changedSince: number;
-  changedSinceKeys: TypedJson[];
-}
+import { type ChangedOutput, MAX_CHANGED_KEYS, endOfDryRun, endOfRun } from './table-endings';
 
 type Apply<Value> = (pending: Pending<Value>[]) => Promise<void>;
 
@@ -46,19 +41,44 @@ export function tableSink<Value>(
           ? undoableWriter(slice, rule, send)
           : guardedWriter(slice, rule, send, true);
       return {
-        write: (values, report) => apply(pendingOf(slice, rule, values, report)),
+        write: writing(slice, rule, apply),
         lookUp: (job, doubts) => lookUp(job, rule, doubts),
         repeatable: rule.repeatable,
       };
     },
-    end: (ended) => ({ result: changedSince(ended) }),
+    end: (ended) => endOfRun(job, rule, ended),
     dryRun: {
       open(slice) {
-        const apply = forecaster(slice, rule, isBlind);
-        return { write: (values, report) => apply(pendingOf(slice, rule, values, foreseen(slice, report))) };
+        const write = writing(slice, rule, forecaster(slice, rule, isBlind));
+        return { write: (values, report, originOf) => write(values, foreseen(slice, report), originOf) };
       },
-      end: (ended) => ({ result: { ...forecastOf(job, ended, rule.forecasts), ...changedSince(ended) } }),
+      end: (ended) => endOfDryRun(job, rule, ended),
     },
+  };
+}
+
+/** Has a page's values applied. Where several may want one key, it also logs the key that each claimed. */
+function writing<Value>(
+  slice: Slice,
+  rule: Rule<Value>,
+  apply: Apply<Value>,
+): (values: Value[], report: Report, originOf?: (index: number) => Origin | undefined) => Promise<void> {
+  if (!rule.contestedKey) return (values, report) => apply(pendingOf(slice, rule, values, report));
+  const claims = new ClaimLog(slice, slice.plan[rule.role]!.keys);
+  return async (values, report, originOf) => {
+    const reportAndLog: Report = (index, outcome, effect) => {
+      if (outcome === 'written' || outcome === 'skipped')
+        claims.add(rule.contestedKey!(values[index]!), effect ?? outcome, originOf?.(index));
+      report(index, outcome, effect);
+    };
+    try {
+      await apply(pendingOf(slice, rule, values, reportAndLog));
+    } catch (error) {
+      // What was written of a page that broke off is not met again. The first error says why it did.
+      await claims.store().catch(() => undefined);
+      throw error;
+    }
+    await claims.store();
   };
 }
 
@@ -82,10 +102,10 @@ function blindWriter<Value>(slice: Slice, rule: Rule<Value>, send: Send): Apply<
 
 /** One for each key. The values that lose to another with their key share its fate, and are reported with it. */
 function pendingOf<Value>(
-  slice: Slice<AnyRequest, unknown, Output>,
+  slice: Slice<AnyRequest, unknown, ChangedOutput>,
   rule: Rule<Value>,
   values: Value[],
-  report: Parameters<Writer<Value>['write']>[1],
+  report: Report,
 ): Pending<Value>[] {
   const { output } = slice;
   const table = { keys: slice.plan[rule.role]!.keys, indexes: [] };
@@ -113,14 +133,17 @@ function pendingOf<Value>(
         : values[winner]!;
     return {
       value,
-      report(outcome) {
+      report(outcome, effect) {
         if (outcome === 'changed since') {
           output.changedSince = (output.changedSince ?? 0) + 1;
           if (output.changedSince <= MAX_CHANGED_KEYS)
             (output.changedSinceKeys ??= []).push(encodeItem(keyOf(rule.keyOf(value), table.keys)));
           outcome = 'skipped';
         }
-        for (const index of indexes) report(index, index === winner ? outcome : ofLoser(outcome));
+        for (const index of indexes) {
+          if (index === winner) report(index, outcome, effect);
+          else report(index, ofLoser(outcome), effect && rule.wins === 'last' ? 'collided' : undefined);
+        }
       },
     };
   });
@@ -136,11 +159,4 @@ async function lookUp<Value>(job: Context, rule: Rule<Value>, doubts: Doubt[]): 
   return doubts.map((doubt) =>
     doubt.movedTo ? hasMoved(at(doubt.key), at(doubt.movedTo)) : hasLanded(rule, doubt, at(doubt.key)),
   );
-}
-
-function changedSince(ended: EndedPass<Output>): Result | undefined {
-  const count = sumOutput(ended, (output) => output.changedSince);
-  if (count === 0) return undefined;
-  const keys = ended.segments.flatMap(({ output }) => output.changedSinceKeys ?? []);
-  return { changedSince: count, changedSinceKeys: keys.slice(0, MAX_CHANGED_KEYS) };
 }

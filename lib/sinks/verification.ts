@@ -82,7 +82,8 @@ export function verifies(job: Copy): Sink<Item> {
     open: (slice: Slice<AnyRequest, unknown, Output>) => ({
       async write(items) {
         const suspects = items.filter((item) => isSuspect(keyHash(job.plan, item)));
-        noteDifferences(slice, (await compareWithTarget(slice, suspects, presenceOnly)).differences);
+        for await (const { differences } of compareWithTarget(slice, suspects, presenceOnly))
+          noteDifferences(slice, differences);
         slice.output.compared = (slice.output.compared ?? 0) + items.length;
       },
     }),

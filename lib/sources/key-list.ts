@@ -2,7 +2,7 @@
 import { getBatches } from '../dynamodb/batch-get';
 import type { Context, Slice } from '../flow/context';
 import { type Page, type PassStage, type Source, pass } from '../flow/pass';
-import { type Item, keyId, keyOf } from '../items/item';
+import { type Item, itemSize, keyId, keyOf } from '../items/item';
 import { encodeItem, fromTypedJson } from '../items/typed-json';
 import { JobError } from '../job/errors';
 import { bucketsFor, stagedByKey } from '../sinks/staging';
@@ -14,7 +14,9 @@ import { stagedLayout, stagedPieces } from './staged';
 /** A bucket of keys is held whole, to drop the repeated ones. These two limits keep it small. */
 const MAX_LISTED_KEYS = 10_000_000;
 const BYTES_PER_BUCKET = 1_000_000;
-/** The items behind the keys may be large, so a page is no longer than one request. */
+/** The items behind the keys may be large, so a page is no longer than one request, or than the last page's items allow. */
+const MAX_PAGE_BYTES = 1_000_000;
+const FIRST_PAGE_KEYS = 4;
 const MAX_PAGE_KEYS = 100;
 
 export interface KeyList {
@@ -77,7 +79,8 @@ async function* listedPages(slice: Slice): AsyncIterable<Page<Item>> {
     }
     return [...lines.values()];
   };
-  const modest = { ...slice, pageSize: () => Math.min(MAX_PAGE_KEYS, slice.pageSize()) };
+  let fittingKeys = FIRST_PAGE_KEYS;
+  const modest = { ...slice, pageSize: () => Math.min(MAX_PAGE_KEYS, fittingKeys, slice.pageSize()) };
   for await (const page of linePages(modest, [distinct], fromTypedJson)) {
     const found = await getBatches(
       slice.channel('table', 'read'),
@@ -85,6 +88,8 @@ async function* listedPages(slice: Slice): AsyncIterable<Page<Item>> {
       page.entries,
       slice.request.consistentRead ?? true,
     );
+    const bytes = [...found.values()].reduce((sum, item) => sum + itemSize(item), 0);
+    fittingKeys = Math.ceil((MAX_PAGE_BYTES * page.entries.length) / bytes);
     yield { ...page, entries: page.entries.map((key) => found.get(keyId(key, keys))) };
   }
 }

@@ -1,6 +1,6 @@
 /** From an item of the source table to the items that the target should hold. */
 import type { Context } from '../flow/context';
-import { noteExample } from '../flow/examples';
+import { noteTransformed } from '../flow/examples';
 import type { Transform } from '../flow/pass';
 import { fitProblem, sizeProblem } from '../items/fit';
 import { type Item, describeKey } from '../items/item';
@@ -46,7 +46,7 @@ export function migrated({ strict = false } = {}): Transform<Item, Item> {
     const migrate = await migration(slice, strict);
     return async (item) => {
       const items = await migrate(item);
-      noteExample(slice, item, items);
+      noteTransformed(slice, item, items);
       return items;
     };
   };

@@ -1,6 +1,6 @@
 /** From the rows of a file to items or keys. A row that gives none is rejected. */
 import type { CheckedItem } from '../files/staged-line';
-import { noteExample } from '../flow/examples';
+import { noteTransformed } from '../flow/examples';
 import type { Transform } from '../flow/pass';
 import { fitProblem, localIndexProblem, mergeProblem, sizeProblem } from '../items/fit';
 import { type Item, itemSize, keyOf } from '../items/item';
@@ -35,7 +35,7 @@ export const itemsOfRows: Transform<FileRow, CheckedItem> = async (slice) => {
       if (slice.request.ifExists === 'merge') refuse(mergeProblem(one));
       return { item: one, size, json: transform ? undefined : json };
     });
-    noteExample(slice, item, transform && items);
+    if (transform) noteTransformed(slice, item, items);
     return checked;
   });
 };

@@ -2,7 +2,7 @@ import type { Cutover } from '../job/cutover';
 import { describePlace } from '../job/describe-place';
 import type { Job } from '../job/job';
 import type { AnyRequest } from '../job/request';
-import type { Estimate, Reject, Result } from '../job/results';
+import type { Collision, Estimate, Reject, Result } from '../job/results';
 import { counted, dollars, duration, number, rate, size } from './figures';
 import { plainItem, plainName } from './values';
 
@@ -143,6 +143,7 @@ function outcomeFacts(result: Result): Fact[] {
       replacedRows && `${counted(replacedRows, 'row')} gave way to another with the same key`,
     ),
     ...fact('merged', combinedRows && `${counted(combinedRows, 'row')} with another of the same key`),
+    ...fact('same key', result.collisions?.map(collisionText)),
     ...fact(
       'left alone',
       changedSince && [
@@ -156,6 +157,11 @@ function outcomeFacts(result: Result): Fact[] {
       ...(result.rejects ?? []).map(rejectText),
     ]),
   ];
+}
+
+function collisionText({ key, items, sources }: Collision): string {
+  const more = items > sources.length ? '; …' : '';
+  return `${counted(items)} at ${key}${sources.length > 0 ? `, from ${sources.join('; ')}${more}` : ''}`;
 }
 
 function rejectText(reject: Reject): string {

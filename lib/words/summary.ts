@@ -32,7 +32,7 @@ export function summaryOf(job: Job): Summary {
     title: title(job.request),
     headline: oneLine([headlineOf(job, result), undoneText(job)].filter(Boolean).join(' ')),
     facts: factsOf(job, result).map(([label, text]) => [label, printable(text)]),
-    changes: differences ?? result.changes ?? [],
+    changes: differences ?? [...(result.transformed ?? []), ...(result.changes ?? [])],
     caption: differences
       ? `Differences${differences.length < total ? ` (${differences.length} of ${number(total)})` : ''}, source → target`
       : 'For example, before → after',
@@ -57,6 +57,7 @@ function headlineOf(job: Job, result: Result): string {
   if (operation === 'count') {
     const items = result.items ?? counts.matched;
     const text = `${counted(items)}${where ? (items === 1 ? ' matches' : ' match') : ''}`;
+    if (result.sampled?.found === 0) return noneInSample('that match', result);
     return result.estimated ? `About ${text}, estimated from a sample.` : `${text}.`;
   }
   const rejected = counts.rejected > 0 ? ` ${counted(counts.rejected)} rejected.` : '';
@@ -78,7 +79,10 @@ function headlineOf(job: Job, result: Result): string {
     import: `Imported ${items(written)}`,
     undo: `Restored ${items(written)}${deleted > 0 ? ` and deleted ${number(deleted)}` : ''}`,
   }[operation];
-  return `${done}.${skipped > 0 ? ` ${counted(skipped)} skipped.` : ''}${rejected}`;
+  const collided = result.collided
+    ? ` ${counted(result.collided)} gave way to another with the same key.`
+    : '';
+  return `${done}.${collided}${skipped > 0 ? ` ${counted(skipped)} skipped.` : ''}${rejected}`;
 }
 
 function forecast({ request }: Job, result: Result): string {
@@ -86,6 +90,8 @@ function forecast({ request }: Job, result: Result): string {
   const write = ['update', 'move', 'copy', 'import', 'export'].includes(request.operation)
     ? request.operation
     : 'write';
+  if (result.sampled?.found === 0)
+    return noneInSample(`to ${wouldWrite === undefined ? 'delete' : write}`, result);
   const parts = Object.entries({
     [write]: wouldWrite,
     delete: wouldDelete,
@@ -96,7 +102,29 @@ function forecast({ request }: Job, result: Result): string {
       count === undefined ? [] : `${verb} ${estimated ? 'about ' : ''}${counted(count)}`,
     )
     .join(', ');
+  const changesAll =
+    ['update', 'move'].includes(write) && result.wouldChange === wouldWrite && !result.wouldCollide;
   const cost = estimate ? `, for ${dollars(estimate.costUsd).replace(/^\$/, 'about $')}` : '';
   const time = estimate?.seconds === undefined ? '' : `, in about ${duration(estimate.seconds)}`;
-  return `Would ${parts || request.operation}${cost}${time}.`;
+  return `Would ${parts || request.operation}${cost}${time}.${changesAll ? '' : effectsText(result)}`;
+}
+
+function noneInSample(what: string, { sampled, likelyRange }: Result): string {
+  return `The sample found no items ${what}, among ${number(sampled!.scanned)}. The table could still have about ${number(likelyRange![1])}.`;
+}
+
+/** What the writes would do to the table. */
+function effectsText({ wouldCreate, wouldChange, wouldKeep, wouldCollide, estimated }: Result): string {
+  const effects = Object.entries({
+    'would be created': wouldCreate,
+    'would change': wouldChange,
+    'would stay the same': wouldKeep,
+    'would give way to another with the same key': wouldCollide,
+  }).flatMap(([effect, count]) => (count ? `${number(count)} ${effect}` : []));
+  return effects.length > 0 ? ` ${estimated ? 'About ' : ''}${effects.join(', ')}.` : '';
+}
+
+/** The word for a kind of change. Results keep `added`, the name that programs know. */
+export function kindText(kind: ItemChange['kind']): string {
+  return kind === 'added' ? 'created' : kind;
 }

@@ -1,9 +1,9 @@
 /** Takes a job through its operation's stages. */
 import type { Context, EndedPass } from '../flow/context';
-import { examplesOf } from '../flow/examples';
 import type { Ending, Next, PassStage, Stage } from '../flow/pass';
 import { reportRejects } from '../flow/rejects';
 import { operationOf } from '../operations';
+import { warnOfCostCap } from '../sinks/forecast';
 
 const isPass = (stage: Stage): stage is PassStage => 'name' in stage;
 
@@ -46,18 +46,18 @@ export async function nextOf(job: Context, ended?: EndedPass): Promise<Next> {
   }
 
   const [stage, ...later] = passesFrom(job, ended.pass.name);
-  const endings: Ending[] = [
-    { result: examplesOf(ended) },
-    (await stage.from.end?.(ended)) ?? {},
-    (await stage.to.end?.(ended)) ?? {},
-    await reportRejects(job, ended, later.length === 0),
-  ];
+  const ofSource: Ending = (await stage.from.end?.(ended)) ?? {};
+  const ofSink: Ending = (await stage.to.end?.(ended)) ?? {};
+  const ofRejects = await reportRejects(job, ended, later.length === 0, ofSink.rejectedAtEnd);
+  const endings = [ofSource, ofSink, ofRejects];
   const state = endings.findLast((one) => one.state)?.state;
   const failure = endings.find((one) => one.failure)?.failure;
   const results = endings.map((one) => one.result).filter((one) => one !== undefined);
   let result = results.length > 0 ? results.reduce((all, one) => ({ ...all, ...one })) : undefined;
-  if (job.request.dryRun && later.length === 0)
+  if (job.request.dryRun && later.length === 0) {
     result = { ...result, ...(await operationOf(job.request).forecast?.(job, result!)) };
+    warnOfCostCap(job, result);
+  }
 
   const goTo = endings.find((one) => one.goTo)?.goTo;
   const [same, following] = passesFrom({ ...job, state: state ?? job.state }, goTo ?? stage.name);

@@ -27,7 +27,7 @@ const LAMBDA_MS = { soft: 600_000, hard: 840_000 };
  * One process's runtime. While it is suspended, no reply reaches it and none of its sleeps ends. What it
  * had sent still lands, since no process can take that back.
  */
-function suspendable({ clients, clock, dice }, store, heartbeatMs) {
+function suspendable({ clients, clock, dice, transforms = {} }, store, heartbeatMs) {
   let waking;
   let openCalls = 0;
   const whenAwake = (promise) => promise.finally(() => waking?.promise);
@@ -53,7 +53,7 @@ function suspendable({ clients, clock, dice }, store, heartbeatMs) {
       files: held(new Files({})),
       retry: { ...WORKING, clock: ownClock, timeoutMs: TIMEOUT_MS, random: () => dice.random() / 10 },
       heartbeatMs,
-      transforms: {},
+      transforms,
     },
     async suspend() {
       waking = Promise.withResolvers();
