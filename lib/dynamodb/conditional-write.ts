@@ -86,7 +86,7 @@ export async function writeEach<Write extends ConditionalWrite>(
         const current = await sendCall(
           channel,
           'GetItem',
-          { TableName, Key: keyOf(write.key, keys), ConsistentRead: true },
+          { TableName, Key: keyOf(write.key, keys), ConsistentRead: true, ReturnConsumedCapacity: 'TOTAL' },
           deadline,
         );
         applied = replies.landed(write, current.Item);

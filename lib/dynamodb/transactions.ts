@@ -17,6 +17,7 @@ import type { TableHandle } from './describe-table';
 import { faultKind, isNamed, statusOf } from './faults';
 import { itemRejected, refusal } from './refusal';
 import { retrying } from './retry';
+import { EmptyReply } from './transport/acknowledgement';
 import { sendCall } from './transport/send';
 
 const FAILED = 'ConditionalCheckFailed';
@@ -63,9 +64,16 @@ export async function moveEach<Write extends ConditionalWrite>(
     { Delete: { TableName, Key: keyOf(key, keys), ...expressionsOf(undefined, condition) } },
   ];
   const read = async (item: Item, deadline: Deadline): Promise<Item | undefined> => {
-    const input = { TableName, Key: keyOf(item, keys), ConsistentRead: true };
+    const input = {
+      TableName,
+      Key: keyOf(item, keys),
+      ConsistentRead: true,
+      ReturnConsumedCapacity: 'TOTAL',
+    } as const;
     return (await sendCall(channel, 'GetItem', input, deadline)).Item;
   };
+  const isMoved = async ({ key, after }: Write, deadline: Deadline): Promise<boolean> =>
+    hasMoved(await read(key, deadline), await read(after!, deadline));
   /** With the token of a try that was applied, DynamoDB answers a repeat with success, and does nothing. */
   const tokens = new Map<Write, string>();
 
@@ -81,16 +89,20 @@ export async function moveEach<Write extends ConditionalWrite>(
         ClientRequestToken: tokens.get(write),
         ReturnConsumedCapacity: 'INDEXES' as const,
       };
-      const reply = await sendCall(channel, 'TransactWriteItems', input, deadline).catch(failedCondition);
+      const reply = await sendCall(channel, 'TransactWriteItems', input, deadline).catch(
+        async (error: unknown) => {
+          // An emulator may answer the repeat of a transaction that it has made with nothing.
+          if (repeated && error instanceof EmptyReply && (await isMoved(write, deadline))) return undefined;
+          return failedCondition(error);
+        },
+      );
       // A token lasts ten minutes, and not every emulator heeds it.
-      const applied =
-        typeof reply !== 'string' ||
-        (repeated && hasMoved(await read(write.key, deadline), await read(write.after!, deadline)));
+      const applied = typeof reply !== 'string' || (repeated && (await isMoved(write, deadline)));
       deadline.throwIfExpired();
       if (!applied && reply === 'taken')
         replies.rejected(write, itemRejected(write.key, keys, subject, whyTaken(write.after!, keys)));
       else replies.answered(write, applied);
-      return { consumed: typeof reply === 'string' ? undefined : reply.ConsumedCapacity?.[0] };
+      return { consumed: typeof reply === 'string' ? undefined : reply?.ConsumedCapacity?.[0] };
     },
     refused(write, cause) {
       const error = refusal(write.key, keys, subject, cause);

@@ -13,6 +13,7 @@ import { Upload } from '@aws-sdk/lib-storage';
 import { JobError } from '../job/errors';
 import { routed } from '../network/handler';
 import { explain, faultKind, isNamed, statusOf } from '../dynamodb/faults';
+import { retryEmptyReplies } from './s3-replies';
 import {
   type Bytes,
   type Content,
@@ -47,6 +48,7 @@ export class S3Storage implements Storage {
       requestChecksumCalculation: local ? 'WHEN_REQUIRED' : undefined,
       maxAttempts: MAX_ATTEMPTS,
     });
+    retryEmptyReplies(this.client);
   }
 
   async stat(location: string): Promise<StoredFile | undefined> {
@@ -121,7 +123,7 @@ export class S3Storage implements Storage {
       const { Bucket } = splitS3(batch[0]!);
       const Objects = batch.map((location) => ({ Key: splitS3(location).Key }));
       const { Errors: [kept] = [] } = await this.client
-        .send(new DeleteObjectsCommand({ Bucket, Delete: { Objects, Quiet: true } }))
+        .send(new DeleteObjectsCommand({ Bucket, Delete: { Objects } }))
         .catch((error: unknown) => {
           throw explainS3(error, batch[0]!);
         });

@@ -9,6 +9,7 @@ import type { KeyAttribute } from '../job/table';
 import { PARTITION } from '../workflow/layout';
 import { openTable } from './open-table';
 import { Bell, type Outbox, collect } from './outbox';
+import { refuseUntyped } from './typed-form';
 
 const PAGE_ENTRIES = 400;
 /** Once this many entries wait for their tables, the input is read no further. */
@@ -44,11 +45,9 @@ export function batchWrite<W extends TableWrite>(
   { signal }: BatchOptions = {},
 ): AsyncGenerator<W, void> {
   return collect<W>(signal, (outbox) =>
-    byTable(client, writes, 'write', outbox, (channel, keys, page) => {
-      if (page.some((write) => Boolean(write.put) === Boolean(write.delete)))
-        throw new JobError('InvalidRequest', 'Each write needs either "put" or "delete".');
-      return writeBatches(channel, keys, page, (write) => outbox.put(write));
-    }),
+    byTable(client, writes, 'write', outbox, checkWrite, (channel, keys, page) =>
+      writeBatches(channel, keys, page, (write) => outbox.put(write)),
+    ),
   );
 }
 
@@ -59,8 +58,7 @@ export function batchGet(
   { signal, consistentRead = true }: GetOptions = {},
 ): AsyncGenerator<FoundItem, void> {
   return collect<FoundItem>(signal, (outbox) =>
-    byTable(client, wanted, 'read', outbox, async (channel, keys, page) => {
-      if (page.some(({ key }) => !key)) throw new JobError('InvalidRequest', 'Each entry needs a "key".');
+    byTable(client, wanted, 'read', outbox, checkKey, async (channel, keys, page) => {
       const found = await getBatches(
         channel,
         keys,
@@ -72,12 +70,24 @@ export function batchGet(
   );
 }
 
+function checkWrite(write: TableWrite, number: number): void {
+  if (Boolean(write.put) === Boolean(write.delete))
+    throw new JobError('InvalidRequest', 'Each write needs either "put" or "delete".');
+  refuseUntyped(write.put ?? write.delete, `The "${write.put ? 'put' : 'delete'}" of entry ${number}`);
+}
+
+function checkKey({ key }: KeyToGet, number: number): void {
+  if (!key) throw new JobError('InvalidRequest', 'Each entry needs a "key".');
+  refuseUntyped(key, `The "key" of entry ${number}`);
+}
+
 /** Gives each table its own queue and channel, so that one that is throttled does not slow the others. */
 async function byTable<Entry extends { table: string }>(
   client: DynamoDBClient,
   input: Input<Entry>,
   direction: Direction,
   outbox: Outbox<never>,
+  check: (entry: Entry, number: number) => void,
   send: (channel: Channel, keys: KeyAttribute[], page: Entry[]) => Promise<void>,
 ): Promise<void> {
   const queues = new Map<string, Entry[]>();
@@ -100,9 +110,11 @@ async function byTable<Entry extends { table: string }>(
   };
 
   const read = async (): Promise<void> => {
+    let number = 0;
     for await (const entry of input) {
-      if (typeof entry.table !== 'string')
+      if (typeof entry?.table !== 'string')
         throw new JobError('InvalidRequest', 'Each entry needs a "table".');
+      check(entry, ++number);
       if (!queues.has(entry.table)) {
         queues.set(entry.table, []);
         outbox.spawn(() => drain(entry.table, queues.get(entry.table)!));

@@ -31,8 +31,11 @@ export function transactions() {
   async function transact({ TransactItems, ClientRequestToken: token }, send) {
     if (TransactItems.length === 0) return awsError('ValidationException', 'TransactItems is empty');
     const request = JSON.stringify(TransactItems);
-    if (applied.has(token))
-      return applied.get(token) === request ? { json: {} } : awsError('IdempotentParameterMismatchException');
+    if (applied.has(token)) {
+      if (applied.get(token) !== request) return awsError('IdempotentParameterMismatchException');
+      // DynamoDB charges a repeat as a read.
+      return { json: { ConsumedCapacity: [{ CapacityUnits: 2 }] } };
+    }
 
     const [codes, made] = [[], []];
     for (const { Put, Delete } of TransactItems) {

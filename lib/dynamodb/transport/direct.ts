@@ -74,7 +74,10 @@ export class DirectClient extends DynamoDBClient {
       deadline,
     );
     refuseDamaged(reply);
-    if (reply.statusCode === 200) return decodeBody(reply.body, call.sealedBut);
+    if (reply.statusCode === 200) {
+      const $metadata = { requestId: reply.headers['x-amzn-requestid'] };
+      return Object.assign(decodeBody(reply.body, call.sealedBut), { $metadata });
+    }
     const frequent = frequentError(reply);
     if (frequent) throw frequent;
     // That also corrects the clock, and drops credentials that have expired.

@@ -1,11 +1,12 @@
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import type { Deadline } from '../deadline';
+import { refuseEmptyReply } from './acknowledgement';
 import { type Action, type InputOf, type OutputOf, commandOf } from './calls';
 import { DirectClient } from './direct';
 import { sendItemCommand } from './sdk';
 
 /** One try of a call that carries items. A caller's own client is always used as it is. */
-export function sendCall<Name extends Action>(
+export async function sendCall<Name extends Action>(
   { client, table }: { client: DynamoDBClient; table: string },
   action: Name,
   input: InputOf<Name>,
@@ -13,9 +14,10 @@ export function sendCall<Name extends Action>(
   sealedBut?: string[],
 ): Promise<OutputOf<Name>> {
   const call = { action, table, input, sealedBut };
-  const reply: Promise<object> =
+  const reply: object =
     client instanceof DirectClient
-      ? client.sendDirect(call, deadline)
-      : sendItemCommand(client, commandOf(call), deadline.forSdk());
+      ? await client.sendDirect(call, deadline)
+      : await sendItemCommand(client, commandOf(call), deadline.forSdk());
+  if (input.ReturnConsumedCapacity) refuseEmptyReply(client, action, reply);
   return reply;
 }

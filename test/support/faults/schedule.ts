@@ -9,6 +9,8 @@ const KILL_CHANCE = 0.03;
 /** A hang costs a whole timeout, so it is rarer than the other faults. */
 const HANG_SHARE = 0.02;
 const SLOW_MS = 60;
+/** A broken gateway's 200 says no more than a reset does: the request may or may not have been applied. */
+const EMPTY = { json: {} };
 const THROTTLES = ['ProvisionedThroughputExceededException', 'ThrottlingException', 'RequestLimitExceeded'];
 
 const isLookUp = ({ action }) => /GetItem$/.test(action);
@@ -137,7 +139,8 @@ export class Schedule {
   private fault(call, forward, toJobTable = false) {
     const { chance, pick } = this.dice;
     if (!chance(this.faultShare)) return undefined;
-    const silence = chance(HANG_SHARE) ? 'hang' : 'reset';
+    const mayBeEmpty = toJobTable || isData(call);
+    const silence = chance(HANG_SHARE) ? 'hang' : pick(['reset', 'reset', mayBeEmpty ? EMPTY : 'reset']);
     this.writeHung ||= silence === 'hang' && !toJobTable && isWrite(call);
     const lost = () => {
       if (!toJobTable) return this.loseReply(call, forward, silence);
