@@ -8,6 +8,7 @@ import { hasCode } from '../lib/job/errors';
 import { parseJson, parseRequest } from '../lib/job/parse-request';
 import { RECORD_VERSION, type Stored } from '../lib/job/record';
 import { addressOf } from '../lib/job/request';
+import { isResumable } from '../lib/job/resumable';
 import { isImportable, refuseUndone } from '../lib/checks/undo';
 import { JOURNAL_FOLDERS } from '../lib/files/journal-format';
 import { refuseFollow, refuseLocalFields } from '../lib/workflow/allow-list';
@@ -118,7 +119,8 @@ export async function checkBulkJob(
       'It goes on; deploy again to wait for it.',
     );
   }
-  if (job.status !== 'succeeded') fail(failureText(job), `Resume it and deploy again. ${AGAIN}`);
+  if (job.status !== 'succeeded')
+    fail(failureText(job), isResumable(job) ? `Resume it and deploy again. ${AGAIN}` : AGAIN);
   const done: Receipt = { ...receipt, revision: receipt.revision + 1, succeeded: true };
   await runtime.store.saveLasting(name, done);
   return { IsComplete: true };

@@ -3,6 +3,7 @@ import { FOLLOW, cutoverOf } from '../lib/job/cutover';
 import { messageOf } from '../lib/job/errors';
 import type { Job, Preview } from '../lib/job/job';
 import type { AnyRequest, Limits } from '../lib/job/request';
+import { isResumable, limitToRaise } from '../lib/job/resumable';
 import { describePlace } from '../lib/job/describe-place';
 import { call, starter } from './api';
 import { ask, placeRows } from './confirmation';
@@ -33,7 +34,7 @@ export class Actions {
     this.job = job;
     const running = job.status === 'running';
     const resumable = !undo && !job.undoneBy && isResumable(job);
-    const limit = resumable ? limitToRaise(job) : undefined;
+    const limit = resumable ? limitToRaise(job.error) : undefined;
     const undone = undo?.status === 'running' || job.result?.undo === 'complete';
     fill(part('.toggle', this.card), running ? 'Cancel' : 'Resume');
     part('.toggle', this.card).hidden = !running && !resumable;
@@ -54,7 +55,10 @@ export class Actions {
 
   private async cancelOrResume(): Promise<void> {
     const { id, status } = this.job;
-    const [limit, { value }] = [limitToRaise(this.job), part<HTMLInputElement>('.actions input', this.card)];
+    const [limit, { value }] = [
+      limitToRaise(this.job.error),
+      part<HTMLInputElement>('.actions input', this.card),
+    ];
     const body: Limits = limit && value ? { [limit]: Number(value) } : {};
     await call(`/jobs/${id}/${status === 'running' ? 'cancel' : 'resume'}`, { body });
     await this.list.refresh();
@@ -95,19 +99,6 @@ export class Actions {
       },
     );
   }
-}
-
-function limitToRaise({ error }: Job): keyof typeof LIMIT_LABELS | undefined {
-  if (error?.code === 'CostCapReached') return 'maxCostUsd';
-  return error?.message.includes('higher "maxRejected"') ? 'maxRejected' : undefined;
-}
-
-function isResumable(job: Job): boolean {
-  const { status, error } = job;
-  if (!error) return status === 'cancelled';
-  const isFinal =
-    ['TableReplaced', 'RecordsLost'].includes(error.code) || /start (again|a new job)/i.test(error.message);
-  return !isFinal || limitToRaise(job) !== undefined;
 }
 
 function isUndoable({ status, request, counts, lowerBound }: Job): boolean {

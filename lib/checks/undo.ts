@@ -10,6 +10,7 @@ import { type TableInfo, exists } from '../job/table';
 import { mayHaveWritten, writersOf } from '../store/history';
 import { loadJob, updateJob } from '../store/job-store';
 import { undoneText } from '../words/undone';
+import { commandLine } from '../words/shell';
 
 /** The table that an undoable job has written to. */
 export function undoableTable({ id, plan, request, status }: JobRecord): TableInfo {
@@ -39,11 +40,13 @@ export async function refuseOtherTable(job: Context, done: JobRecord): Promise<v
   }
   if (!exists(then) || isSameTable(then, now)) return;
 
+  const { region, profile, endpoint } = job.clients.placeOf(now.address, job.plan.connection);
+  const where = { region, profile, endpointUrl: endpoint };
   const commands = [];
   for (const name of isImportable(done.request) ? [JOURNAL_FOLDERS.changes, JOURNAL_FOLDERS.v1] : []) {
     const folder = job.host.folderOf(done.id) + name;
     if ((await job.files.list(folder)).length > 0)
-      commands.push(`dynabulk import ${now.name} '${folder}' --if-exists skip`);
+      commands.push(commandLine(['import', now.name, folder, '--if-exists', 'skip'], where));
   }
   const advice =
     commands.length > 0

@@ -160,7 +160,8 @@ export function addJobCommands(program: Command): void {
   onRun(status, ([id], options) =>
     withSession(options, async ({ jobs }) => {
       let job = await jobs.get(await fullId(jobs, id!));
-      if (options.wait) job = await watchJob(jobs, job, { intervalMs: 1000, onProgress: progressDisplay() });
+      if (options.wait)
+        job = await watchJob(jobs, job, { intervalMs: 1000, onProgress: progressDisplay(options) });
       print(options, job, jobText(job));
       return options.wait ? exitStatusOf(job) : 0;
     }),

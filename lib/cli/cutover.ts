@@ -1,4 +1,5 @@
 import type { CutoverOptions } from '../job/request';
+import { commandLine } from '../words/shell';
 import type { Jobs } from '../workflow/job-service';
 import { watchCutover } from '../workflow/watch';
 import { progressDisplay } from './progress';
@@ -15,11 +16,12 @@ export async function cutOver(
 ): Promise<number> {
   const asked = await jobs.cutover(id, wanted);
   process.stderr.write('Cutting over. This goes on even if you leave with Ctrl-C.\n');
-  const job = await watchCutover(jobs, asked, { intervalMs: POLL_MS, onProgress: progressDisplay() }).catch(
-    (error: unknown) => {
-      throw lostTrack(error, `The cut-over may go on: see "dynabulk status ${id}".`);
-    },
-  );
+  const job = await watchCutover(jobs, asked, {
+    intervalMs: POLL_MS,
+    onProgress: progressDisplay(options),
+  }).catch((error: unknown) => {
+    throw lostTrack(error, `The cut-over may go on. To see: ${commandLine(['status', id], options)}`);
+  });
   report(job, options);
   if (job.status === 'succeeded') return EXIT.succeeded;
   const following = job.status === 'running' ? ' The job is following again.' : '';

@@ -41,7 +41,7 @@ export function demo(): Promise<number> {
         throw new JobError('InternalError', `The request was refused: ${await response.text()}`);
       const job = await watchJob(engine.jobs, (await response.json()) as Job, {
         intervalMs: 200,
-        onProgress: progressDisplay(1000),
+        onProgress: progressDisplay({}, 1000),
       });
       if (job.status !== 'succeeded') throw new JobEndedError(job);
       say(jobText(job));

@@ -1,15 +1,19 @@
 import { open } from 'node:fs/promises';
 import { disk } from '../files/disk';
+import { explainIfInHome } from '../files/home-errors';
 import type { Bytes } from '../files/storage';
 import { MAX_ROW_CHARS, invalidFile } from '../files/text';
 import { JobError, messageOf } from '../job/errors';
+import { defaultHome } from '../store/file-store';
 import { openToRead } from './pipe-ends';
 import { UNFINISHED } from './pipe-output';
 import { Interrupted, onInterrupt } from './session';
 
 /** Stores all that a pipe carries, and refuses it if it is plainly cut short, whatever `maxRejected` allows. */
 export async function spoolPipe(location: string, spool: string): Promise<void> {
-  await disk.write(spool, bytesOf(location));
+  await disk.write(spool, bytesOf(location)).catch((error: unknown) => {
+    throw explainIfInHome(defaultHome(), spool, error);
+  });
   const refuse = (problem: string): JobError =>
     invalidFile(
       { location },

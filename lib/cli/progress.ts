@@ -3,13 +3,17 @@ import { FOLLOW, cutoverOf } from '../job/cutover';
 import type { Job } from '../job/job';
 import { REPLAYED, placeFacts } from '../words/facts';
 import { duration, number, rate } from '../words/figures';
+import { type Whereabouts, commandLine } from '../words/shell';
 import { printable } from '../words/values';
 
 const BAR_WIDTH = 24;
 const LOG_INTERVAL_MS = 10_000;
 
 /** Shows a running job on standard error: a bar on a terminal, and a plain line now and then in a log. */
-export function progressDisplay(logIntervalMs = LOG_INTERVAL_MS): (job: Job) => void {
+export function progressDisplay(
+  where: Whereabouts = {},
+  logIntervalMs = LOG_INTERVAL_MS,
+): (job: Job) => void {
   const { stderr, env } = process;
   const live = stderr.isTTY && !env.CI && env.TERM !== 'dumb';
   const wipe = live ? '\r\x1b[K' : '';
@@ -31,7 +35,7 @@ export function progressDisplay(logIntervalMs = LOG_INTERVAL_MS): (job: Job) => 
     }
     if (job.phase === FOLLOW && !isFollowing && !cutoverOf(job))
       stderr.write(
-        `${wipe}Following. Once the application has stopped writing, run: dynabulk cutover ${job.id}\n`,
+        `${wipe}Following. Once the application has stopped writing, run: ${commandLine(['cutover', job.id], where)}\n`,
       );
     isFollowing ||= job.phase === FOLLOW;
     if (job.status !== 'running') stderr.write(wipe);

@@ -1,12 +1,14 @@
 import { JobError, failureOf, hasCode } from '../job/errors';
 import type { Job, Preview } from '../job/job';
 import type { AnyRequest, JobRequest } from '../job/request';
+import { commandLine } from '../words/shell';
 import { isFruitlessUndo } from '../words/undone';
 import { fingerprintOf } from '../workflow/plan';
 import { watchJob } from '../workflow/watch';
 import { localUser } from '../runners/local-engine';
 import { confirm } from './confirm';
 import { jobText, title } from './format';
+import { resumeAdvice, undoAdvice } from './next-steps';
 import { claimPipes, piped, refusePipes, results, withPipes } from './pipes';
 import { progressDisplay } from './progress';
 import { type GlobalOptions, Interrupted, type Session, onInterrupt, withSession } from './session';
@@ -149,11 +151,11 @@ export function refuseNoWait({ engine }: Session, { wait }: RunOptions): void {
 export async function watch(
   { jobs, engine }: Session,
   started: Job,
-  { wait }: RunOptions,
+  options: RunOptions,
   signal: AbortSignal,
 ): Promise<Job> {
-  const onProgress = progressDisplay();
-  if (wait === false && !signal.aborted) {
+  const onProgress = progressDisplay(options);
+  if (options.wait === false && !signal.aborted) {
     onProgress(started);
     return started;
   }
@@ -164,7 +166,8 @@ export async function watch(
     signal,
     onProgress: (job) => onProgress(piped.output?.readerLeft ? { ...job, warnings: [] } : job),
   }).catch((error: unknown) => {
-    throw lostTrack(error, `Job ${started.id} may not have ended: see "dynabulk status ${started.id}".`);
+    const status = commandLine(['status', started.id], options);
+    throw lostTrack(error, `Job ${started.id} may not have ended. To see: ${status}`);
   });
   return { ...job, replayed: started.replayed };
 }
@@ -172,25 +175,17 @@ export async function watch(
 export function report(job: Job, options: RunOptions): void {
   print(options, job, options.wait === false ? job.id : jobText(job));
   if (options.json || options.wait === false || job.result?.undo === 'complete') return;
-  const hint = (text: string): boolean =>
-    process.stderr.write(
-      `${text} ${job.id}${options.stack ? ` --stack ${options.stack}` : options.api ? ` --api ${options.api}` : ''}\n`,
-    );
-  if (job.error) process.stderr.write(`The job failed: ${job.error.code}.\n`);
-  if (piped.output) {
-    if (job.status !== 'succeeded')
-      process.stderr.write('An export to a pipe cannot be resumed: run it again.\n');
-  } else if (job.undoneBy) return void hint('To take back the rest: dynabulk undo');
-  else if (
-    job.status === 'cancelled' ||
-    (job.error &&
-      job.error.code !== 'TableReplaced' &&
-      !/start (again|a new job)|Fix the file/i.test(job.error.message))
-  )
-    hint('To go on: dynabulk resume');
-  const { undoable, dryRun }: AnyRequest = job.request;
-  if (undoable && !dryRun && (job.counts.deleted + job.counts.written > 0 || job.lowerBound))
-    hint('To take it back: dynabulk undo');
+  const resume = piped.output ? pipeAdvice(job) : resumeAdvice(job, options);
+  const lines = [
+    job.error && `The job failed: ${job.error.code}.`,
+    !job.undoneBy && resume,
+    undoAdvice(job, options),
+  ];
+  for (const line of lines) if (line) process.stderr.write(`${line}\n`);
+}
+
+function pipeAdvice({ status }: Job): string | undefined {
+  return status === 'succeeded' ? undefined : 'An export to a pipe cannot be resumed: run it again.';
 }
 
 export function lostTrack(error: unknown, addition: string): LostTrack {

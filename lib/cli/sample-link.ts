@@ -5,6 +5,7 @@ import type { Rules } from '../dynamodb/clients';
 import { JobError } from '../job/errors';
 import { ownServers } from '../network/route';
 import type { EngineOptions } from '../runners/local-engine';
+import { shellWord } from '../words/shell';
 
 /** It names the folder in which `serve` keeps its jobs, and the address of its database. */
 const VARIABLE = 'DYNABULK_SAMPLE';
@@ -31,7 +32,7 @@ const PLAIN = { caBundle: '', useFipsEndpoint: false, useDualstackEndpoint: fals
 export function offerSample(home: string, endpoint: string): string {
   writeFileSync(join(home, ADDRESS_FILE), endpoint);
   if (process.platform === 'win32') return `$env:${VARIABLE} = '${home.replaceAll("'", "''")}'`;
-  return `export ${VARIABLE}=${/^[\w./-]+$/.test(home) ? home : `'${home.replaceAll("'", "'\\''")}'`}`;
+  return `export ${VARIABLE}=${shellWord(home)}`;
 }
 
 /** The engine's options, if this terminal is linked to a sample. `flags` would lead elsewhere, and are refused. */

@@ -87,7 +87,7 @@ export const disk: Storage = {
       }
     } catch (error) {
       await rm(draft, { force: true }).catch(() => undefined);
-      throw (error as NodeJS.ErrnoException).syscall ? refused(error) : error;
+      throw (error as NodeJS.ErrnoException).syscall ? refused(error, ` to write ${location}`) : error;
     }
   },
 
@@ -142,9 +142,10 @@ function unlessAbsent(error: unknown): undefined {
   return undefined;
 }
 
-function refused(error: unknown): JobError {
+function refused(error: unknown, what = ''): JobError {
   return new JobError(
     'AccessDenied',
-    `The disk refused: ${messageOf(error)}. Check the path, its permissions and the free space.`,
+    `The disk refused${what}: ${messageOf(error)}. Check the path, its permissions and the free space.`,
+    { cause: error },
   );
 }

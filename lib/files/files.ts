@@ -2,6 +2,7 @@ import { isDeepStrictEqual, promisify } from 'node:util';
 import { createGzip, gunzip, gzip } from 'node:zlib';
 import type { ServiceConfig } from '../dynamodb/clients';
 import { disk } from './disk';
+import { explainIfInHome } from './home-errors';
 import type { S3Storage } from './s3';
 import { type Bytes, type Content, type Storage, type StoredFile, type WriteOptions, isS3 } from './storage';
 
@@ -10,13 +11,17 @@ export class Files implements Storage {
   private s3?: Promise<S3Storage>;
   private readonly others: Files[] = [];
 
-  constructor(private readonly s3Config: ServiceConfig) {}
+  /** `home` is where this machine keeps its jobs, for messages. */
+  constructor(
+    private readonly s3Config: ServiceConfig,
+    private readonly home?: string,
+  ) {}
 
   reachedBy(config: ServiceConfig): Storage {
     // Credentials count too: a profile has others when a flag names it than when a variable does.
     const known = [this, ...this.others].find(({ s3Config }) => isDeepStrictEqual(s3Config, config));
     if (known) return known;
-    const files = new Files(config);
+    const files = new Files(config, this.home);
     this.others.push(files);
     return files;
   }
@@ -34,7 +39,10 @@ export class Files implements Storage {
   }
 
   async write(location: string, content: Content, options?: WriteOptions): Promise<void> {
-    return (await this.at(location)).write(location, content, options);
+    const storage = await this.at(location);
+    await storage.write(location, content, options).catch((error: unknown) => {
+      throw explainIfInHome(this.home, location, error);
+    });
   }
 
   async remove(locations: string[]): Promise<void> {

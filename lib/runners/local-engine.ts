@@ -55,7 +55,7 @@ export class LocalEngine {
       client,
       rules,
     );
-    this.files = new Files(clients.configFor('S3'));
+    this.files = new Files(clients.configFor('S3'), home);
     this.runner = new LocalRunner(() => this.runtime, home);
     this.runtime = {
       store: home ? new FileStore(home) : new MemoryStore(),

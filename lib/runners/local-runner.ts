@@ -5,6 +5,7 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { childController } from '../dynamodb/abort';
 import { Neighbours } from '../dynamodb/pacer';
+import { explainHome } from '../files/home-errors';
 import { messageOf } from '../job/errors';
 import type { JobRecord, Run, Stop } from '../job/record';
 import { type Directive, finish } from '../workflow/finish';
@@ -136,8 +137,12 @@ export class LocalRunner implements Runner {
   private pulse(run: Run): () => void {
     if (!this.home) return () => {};
     const file = this.pulseFile(run);
-    mkdirSync(join(this.home, 'runs'), { recursive: true });
-    writeFileSync(file, identityOfProcess(process.pid) ?? '');
+    try {
+      mkdirSync(join(this.home, 'runs'), { recursive: true });
+      writeFileSync(file, identityOfProcess(process.pid) ?? '');
+    } catch (error) {
+      throw explainHome(this.home, error);
+    }
     const timer = setInterval(
       () => void utimes(file, new Date(), new Date()).catch(() => undefined),
       PULSE_MS,

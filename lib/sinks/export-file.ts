@@ -20,15 +20,23 @@ const MAX_BYTES_ON_LAMBDA = { items: 2e9, file: 4e9 };
 /** CSV lines that lack a column are rewritten, which in a gzip file is the slowest work of that worker. */
 const MAX_WIDENED_GB_ON_LAMBDA = { plain: 2, gzipped: 1 };
 
-export function refuseLargeFile(
+export function isTooLarge(
   { host }: Pick<Slice, 'host'>,
   bytes: number,
   measured: 'items' | 'file' = 'items',
+): boolean {
+  return !host.inProcess && bytes > MAX_BYTES_ON_LAMBDA[measured];
+}
+
+export function refuseLargeFile(
+  job: Pick<Slice, 'host'>,
+  bytes: number,
+  measured: 'items' | 'file' = 'items',
 ): void {
-  if (!host.inProcess && bytes > MAX_BYTES_ON_LAMBDA[measured]) {
+  if (isTooLarge(job, bytes, measured)) {
     throw new JobError(
       'FileTooLarge',
-      'The stack exports at most 2 GB of items to one file, which may take 4 GB. End "file" with "/" to export to a folder of parts.',
+      'The stack exports at most 2 GB of items to one file, which may take 4 GB. Start a new export with a "file" that ends in "/", for a folder of parts.',
     );
   }
 }

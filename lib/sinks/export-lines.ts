@@ -24,7 +24,7 @@ export function orderedColumns({ plan }: Export, names: Iterable<string>): strin
   if (columns.join().length > MAX_COLUMN_CHARS) {
     throw new JobError(
       'FileTooLarge',
-      `The items have too many different attributes for a CSV file (${columns.length} so far). Set "format" to "dynamodb-json" or "json".`,
+      `The items have too many different attributes for a CSV file (${columns.length} so far). Start a new export with "format" set to "dynamodb-json" or "json".`,
     );
   }
   return columns;

@@ -3,6 +3,7 @@ import { linkSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync, wri
 import { writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
+import { explainHome } from '../files/home-errors';
 import { type ListQuery, STATUSES } from '../job/job';
 import { openRecord } from '../job/open-record';
 import type { JobRecord, SegmentId, SegmentRecord, Stored } from '../job/record';
@@ -34,10 +35,52 @@ export class FileStore implements JobStore {
   constructor(private readonly home: string) {}
 
   async getJob(id: string): Promise<JobRecord | undefined> {
-    return this.readJob(id);
+    return this.inHome(() => this.readJob(id));
   }
 
-  async saveJob(job: JobRecord): Promise<boolean> {
+  saveJob(job: JobRecord): Promise<boolean> {
+    return this.inHome(() => this.writeJob(job));
+  }
+
+  listJobs(query: ListQuery): Promise<RecordPage> {
+    return this.inHome(() => this.readPage(query));
+  }
+
+  async getSegment(id: SegmentId): Promise<SegmentRecord | undefined> {
+    return this.inHome(() => read<SegmentRecord>(this.pathOf(id)));
+  }
+
+  async saveSegment(segment: SegmentRecord): Promise<boolean> {
+    // Only the job's own process saves checkpoints, and nothing can come between these two calls.
+    return this.inHome(() =>
+      place(this.pathOf(segment), segment, (draft, path) => {
+        if ((read(path)?.revision ?? 0) !== segment.revision - 1) return false;
+        renameSync(draft, path);
+        return true;
+      }),
+    );
+  }
+
+  async listSegments(jobId: string, passNumber: number): Promise<SegmentRecord[]> {
+    return this.inHome(() => {
+      const indexes = numbered(dirname(this.pathOf({ jobId, passNumber, index: 0 })));
+      return indexes.flatMap((index) => read<SegmentRecord>(this.pathOf({ jobId, passNumber, index })) ?? []);
+    });
+  }
+
+  async withOutput(segments: SegmentRecord[]): Promise<SegmentRecord[]> {
+    return segments;
+  }
+
+  private async inHome<Value>(action: () => Value | Promise<Value>): Promise<Value> {
+    try {
+      return await action();
+    } catch (error) {
+      throw explainHome(this.home, error);
+    }
+  }
+
+  private async writeJob(job: JobRecord): Promise<boolean> {
     const marker = (status: string): string => join(this.home, 'list', `${positionOf(job)}.${status}`);
     const saved = await place(join(this.home, 'jobs', job.id, `${job.revision}.json`), job, (draft, path) => {
       // The marker comes first, so that a crash leaves a spare one rather than an unlisted job.
@@ -54,7 +97,7 @@ export class FileStore implements JobStore {
     return saved;
   }
 
-  async listJobs(query: ListQuery): Promise<RecordPage> {
+  private readPage(query: ListQuery): RecordPage {
     const { status, next } = query;
     const listing = new Listing(query);
     const markers = namesIn(join(this.home, 'list')).map((name) => name.split('.'));
@@ -77,28 +120,6 @@ export class FileStore implements JobStore {
       if (listing.isFull()) break;
     }
     return listing.page();
-  }
-
-  async getSegment(id: SegmentId): Promise<SegmentRecord | undefined> {
-    return read(this.pathOf(id));
-  }
-
-  async saveSegment(segment: SegmentRecord): Promise<boolean> {
-    // Only the job's own process saves checkpoints, and nothing can come between these two calls.
-    return place(this.pathOf(segment), segment, (draft, path) => {
-      if ((read(path)?.revision ?? 0) !== segment.revision - 1) return false;
-      renameSync(draft, path);
-      return true;
-    });
-  }
-
-  async listSegments(jobId: string, passNumber: number): Promise<SegmentRecord[]> {
-    const indexes = numbered(dirname(this.pathOf({ jobId, passNumber, index: 0 })));
-    return indexes.flatMap((index) => read<SegmentRecord>(this.pathOf({ jobId, passNumber, index })) ?? []);
-  }
-
-  async withOutput(segments: SegmentRecord[]): Promise<SegmentRecord[]> {
-    return segments;
   }
 
   private readJob(id: string): JobRecord | undefined {

@@ -7,6 +7,7 @@ import { msAsleepSince, watchForSleep } from '../dynamodb/awake';
 import type { RetryPolicy } from '../dynamodb/retry';
 import type { Item } from '../items/item';
 import { JobError, messageOf } from '../job/errors';
+import { ModuleLines } from './module-lines';
 
 /** A transform module's default export: from one item to none, one or several, all in DynamoDB's typed form. */
 export type TransformFunction = (item: Item) => TransformOutput | Promise<TransformOutput>;
@@ -23,6 +24,9 @@ export function bundleOptions(file: string): Esbuild.BuildOptions & { write: fal
     format: 'cjs',
     target: 'node20',
     write: false,
+    // For the file and line of an error.
+    sourcemap: 'inline',
+    sourcesContent: false,
     logLevel: 'silent',
   };
 }
@@ -48,17 +52,28 @@ export async function loadModule(file: string): Promise<TransformFunction> {
 }
 
 async function evaluate(file: string): Promise<TransformFunction> {
-  const exported = (await exportsOf(file)) as { default?: unknown } | undefined;
+  const lines = new ModuleLines(file);
+  const throwWithPlace = (cause: unknown): never => {
+    const place = lines.placeOf(cause) ?? lines.placeOf((cause as Error | undefined)?.cause);
+    throw place ? new Error(`${messageOf(cause)} (at ${place})`, { cause }) : cause;
+  };
+  const exported = (await exportsOf(file, lines).catch(throwWithPlace)) as { default?: unknown } | undefined;
   const run = exported?.default ?? exported;
   if (typeof run !== 'function') throw new Error('its default export must be a function');
-  return run as TransformFunction;
+  return async (item) => {
+    try {
+      return await (run as TransformFunction)(item);
+    } catch (error) {
+      return throwWithPlace(error);
+    }
+  };
 }
 
-async function exportsOf(file: string): Promise<unknown> {
-  if (file.endsWith(BUNDLED)) return execute(await readFile(file, 'utf8'), file);
+async function exportsOf(file: string, lines: ModuleLines): Promise<unknown> {
+  if (file.endsWith(BUNDLED)) return execute(await readFile(file, 'utf8'), file, lines);
   const esbuild = findEsbuild(file);
   if (!esbuild) return loadWithNode(file);
-  return execute((await esbuild.build(bundleOptions(file))).outputFiles[0]!.text, file);
+  return execute((await esbuild.build(bundleOptions(file))).outputFiles[0]!.text, file, lines);
 }
 
 /** A bundler would follow an `import()` here, and take esbuild into every program that uses the library. */
@@ -86,7 +101,8 @@ function loadWithNode(file: string): unknown {
   }
 }
 
-function execute(code: string, file: string): unknown {
+function execute(code: string, file: string, lines: ModuleLines): unknown {
+  lines.readMap(code);
   const module = { exports: {} };
   const parameters = {
     module,

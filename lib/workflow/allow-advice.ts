@@ -1,3 +1,4 @@
+import { shellWord } from '../words/shell';
 import type { AllowList } from './allow-list';
 
 export const ALLOW_SETTINGS = [
@@ -22,10 +23,6 @@ export function deployCommand(list: AllowList, change: Change): string {
   const flags = [...settings, ...Object.entries(list.otherContext ?? {})]
     // A list that the change empties must still override cdk.json.
     .filter(([name, value]) => value || name in change)
-    .map(([name, value]) => `-c ${name}=${quoted(value)}`);
+    .map(([name, value]) => `-c ${name}=${value && shellWord(value)}`);
   return `cdk deploy ${flags.join(' ')}`;
-}
-
-function quoted(value: string): string {
-  return /^[\w,./:=@+-]*$/.test(value) ? value : `'${value.replaceAll("'", `'\\''`)}'`;
 }

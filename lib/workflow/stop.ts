@@ -41,8 +41,7 @@ export function sealed(job: JobRecord, segments: SegmentRecord[], now: number): 
     const message = `${cause} The table may be gone: resume this job to create it again. A new job would not have its settings.`;
     [status, error] = ['failed', { code: error?.code ?? 'ExecutionEnded', message }];
   }
-  // To try again with a new job would repeat what this one has done.
-  error &&= { ...error, message: error.message.replace(/, and try again\.$/, ', and resume the job.') };
+  error &&= { ...error, message: withAdviceToResume(error.message) };
   const cutover = cutoverOf(job);
   const givenUp = cutover?.status === 'running' && {
     result: {
@@ -58,6 +57,13 @@ export function sealed(job: JobRecord, segments: SegmentRecord[], now: number): 
     final: summarize({ ...job, status }, segments),
     finishedAt: new Date(now).toISOString(),
   };
+}
+
+/** Some advice is meant for a request that was refused. A new job would repeat what this one has done. */
+function withAdviceToResume(message: string): string {
+  return message
+    .replace(/, and try again\.$/, ', and resume the job.')
+    .replace(/Pick another name, or set "overwrite"\.$/, 'Move it away, and resume the job.');
 }
 
 /** A job that was stopped shows what it has set aside so far, if that can be stored. */

@@ -29,7 +29,9 @@ beforeAll(async () => {
     });
     if (typeof answer === 'function') return answer(response);
     const { status = 200, headers, json = {}, body = JSON.stringify(json) } = answer ?? {};
-    response.writeHead(status, { 'x-amz-crc32': crc32(body), ...headers }).end(body);
+    response
+      .writeHead(status, { 'x-amz-crc32': crc32(body), 'x-amzn-requestid': 'id', ...headers })
+      .end(body);
   };
   server = await listen(http.createServer(handle));
 });
