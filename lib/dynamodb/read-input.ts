@@ -1,8 +1,9 @@
 import type { KeyAttribute } from '../job/table';
 import { fitProblem } from '../items/fit';
 import type { ReadInput } from './scan';
-import { type Condition, allOf, conditionPieces, conjuncts, operandsOf } from '../expressions/condition';
+import { type Condition, allOf, conditionPieces, operandsOf } from '../expressions/condition';
 import { Placeholders } from '../expressions/placeholders';
+import { pathsRead, splitComputed } from '../expressions/split';
 
 const KEY_OPERATORS = { partition: ['='], sort: ['=', '<', '<=', '>', '>=', 'BETWEEN', 'begins_with'] };
 
@@ -14,18 +15,26 @@ export interface Selection {
   attributes?: string[];
 }
 
-/** The expressions of a read: a Query's if `where` pins the partition key, and otherwise a Scan's. */
+/**
+ * The expressions of a read: a Query's if `where` pins the partition key, and otherwise a Scan's.
+ * The parts of `where` that compute are left to the caller, and the read returns what they need.
+ */
 export function readInput({ where, queryKeys, attributes }: Selection): ReadInput {
   const placeholders = new Placeholders();
   const render = (parts: Condition[]): string | undefined =>
     parts.length > 0 ? placeholders.render(conditionPieces(allOf(...parts))) : undefined;
-  const parts = where ? conjuncts(where) : [];
-  const onKeys = queryKeys ? keyConditions(parts, queryKeys) : [];
+  const { native, computed, implied } = splitComputed(where);
+  const keysAmong = (parts: Condition[]): Condition[] => (queryKeys ? keyConditions(parts, queryKeys) : []);
+  const all = [...native, ...implied];
+  // What is only implied must not cost the Query, as a second mention of a key would.
+  const parts = keysAmong(all).length === 0 && keysAmong(native).length > 0 ? native : all;
+  const onKeys = keysAmong(parts);
+  const returned = attributes && [...attributes, ...pathsRead(computed).map(([name]) => name)];
   return {
     KeyConditionExpression: render(onKeys),
     FilterExpression: render(parts.filter((part) => !onKeys.includes(part))),
     ProjectionExpression:
-      attributes && [...new Set(attributes)].map((name) => placeholders.name(name)).join(', '),
+      returned && [...new Set(returned)].map((name) => placeholders.name(name)).join(', '),
     ...placeholders.input(),
   };
 }

@@ -2,9 +2,11 @@
 // has, comes out the same for every item. It then either widens the filter, or narrows it, which harms less.
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import { canonical, typeOf } from '../items/item';
+import { computedFindings, uncomputableFindings } from './check-computed';
 import { type Evidence, type Finding, asString, didYouMean, quoteAdvice } from './check-evidence';
-import { type Condition, type Test, conjuncts, operandsOf } from './condition';
+import { type Condition, type Side, type Test, conjuncts, operandsOf, termOf, testsOf } from './condition';
 import { matches, valueAt } from './evaluate';
+import { typeOfTerm } from './problems';
 import { type Operand, type Path, samePath, showPath } from './reader';
 import type { Action } from './update';
 import { showTypes } from './values';
@@ -37,7 +39,8 @@ interface Case {
 export function whereFindings(where: Condition, evidence: Evidence, effect: Effect): Finding[] {
   const all: Case = { where, tests: place(where, false, []), evidence, effect };
   const findings = findingsIn(all.tests, all);
-  return findings.length > 0 || effect === 'read' ? findings : findingsInContext(all);
+  const inContext = findings.length > 0 || effect === 'read' ? [] : findingsInContext(all);
+  return [...findings, ...inContext, ...uncomputableFindings(where, evidence)];
 }
 
 /**
@@ -50,7 +53,7 @@ function findingsInContext(all: Case): Finding[] {
     const rest = parts.filter((other) => other !== part);
     if (rest.length === 0) return [];
     const evidence = all.evidence.narrowed((item) => rest.every((other) => matches(other, item)));
-    const own = new Set(operandsOf(part));
+    const own = new Set(testsOf(part).flatMap(({ operands }) => operands));
     const tests = all.tests.filter((test) => own.has(test.operands[0]!) && widens(test));
     return findingsIn(tests, { ...all, evidence })
       .filter(({ plain }) => plain)
@@ -61,7 +64,8 @@ function findingsInContext(all: Case): Finding[] {
 function findingsIn(tests: Placed[], all: Case): Finding[] {
   return tests
     .flatMap((test) => [
-      ...test.operands.map((operand) => lostQuotes(test, operand, all) ?? unknownName(test, operand, all)),
+      ...operandsOf(test).map((operand) => lostQuotes(test, operand, all) ?? unknownName(test, operand, all)),
+      ...computedFindings(test, all.evidence, (path) => isTypeGuarded(test, path)),
       sqlNull(test, all),
       ...test.operands.map((operand) => sizeless(test, operand, all)),
       ...test.operands.slice(1).map((other) => typeClash(test, other, all)),
@@ -91,6 +95,20 @@ function widens({ operator, negated }: Pick<Placed, 'operator' | 'negated'>): bo
   return negated !== (operator === '<>' || operator === 'attribute_not_exists');
 }
 
+function isTypeGuarded({ guards }: Placed, path: Path): boolean {
+  return guards.some((guard) => guard.operator === 'attribute_type' && isAbout(guard, path));
+}
+
+/** The types that a side may have. Empty if nothing is known. */
+function typesOfSide(side: Side, evidence: Evidence): string[] {
+  if (side.path && !side.isSize) return evidence.typesAt(side.path);
+  if (side.computed?.call === 'if_not_exists')
+    return side.computed.terms.flatMap((term) =>
+      typesOfSide('call' in term ? { computed: term } : term, evidence),
+    );
+  return [typeOfTerm(termOf(side))!];
+}
+
 function isAbout({ operands }: Test, path: Path): boolean {
   return operands.some((operand) => operand.path && samePath(operand.path, path));
 }
@@ -117,7 +135,8 @@ function lostQuotes(test: Placed, operand: Operand, all: Case): Finding | undefi
   const { path } = operand;
   const [subject, second] = test.operands;
   const other = operand === subject ? second : subject;
-  if (!path || operand.isSize || !other?.path) return undefined;
+  if (!path || operand.isSize || !other || !test.operands.includes(operand)) return undefined;
+  if (!other.path) return other.computed && lostQuotesBesideComputed(test, operand, all);
   const word = asString(operand);
   const reads = `It reads ${operand.text} as the name of an attribute`;
 
@@ -150,6 +169,19 @@ function lostQuotes(test: Placed, operand: Operand, all: Case): Finding | undefi
   return {
     plain: widens(test) || isValue || Boolean(meant) || (takesString && !isOrdering),
     text: `${reads}, but ${evidence.noneHas(path)}.${didYouMean(meant)} ${quoteAdvice(word)}`,
+  };
+}
+
+/** `lower(status) <> live` */
+function lostQuotesBesideComputed(test: Placed, operand: Operand, all: Case): Finding | undefined {
+  const { evidence } = all;
+  const path = operand.path!;
+  const isGuarded = test.guards.some((guard) => isAbout(guard, path));
+  if (!evidence.lacks([path[0]]) || isGuarded || tracksUpdate(test, path, all)) return undefined;
+  const meant = evidence.nearMiss(path);
+  return {
+    plain: widens(test) || Boolean(meant) || !/^[<>]=?$|^BETWEEN$/.test(test.operator),
+    text: `It reads ${operand.text} as the name of an attribute, but ${evidence.noneHas(path)}.${didYouMean(meant)} ${quoteAdvice(asString(operand))}`,
   };
 }
 
@@ -206,22 +238,23 @@ function sizeless(test: Placed, { path, isSize, text }: Operand, { evidence }: C
   };
 }
 
-function typeClash(test: Placed, other: Operand, all: Case): Finding | undefined {
+function typeClash(test: Placed, other: Side, all: Case): Finding | undefined {
   const { evidence, effect } = all;
   const subject = test.operands[0]!;
-  const typesOf = ({ path, isSize, value }: Operand): string[] =>
-    isSize ? ['N'] : path ? evidence.typesAt(path) : [typeOf(value!)];
+  const typesOf = (side: Side): string[] => [...new Set(typesOfSide(side, evidence))];
   const isTypeTest = test.operator === 'attribute_type';
   const [left, right] = [typesOf(subject), isTypeTest ? [other.value?.S ?? []].flat() : typesOf(other)];
-  const [named, literal] = subject.path ? [subject, other] : [other, subject];
+  const [named, literal] = (subject.path ?? subject.computed) ? [subject, other] : [other, subject];
   const { path } = named;
-  if (!path || left.length === 0 || right.length === 0 || [...left, ...right].includes('NULL'))
+  if (named.value || left.length === 0 || right.length === 0 || [...left, ...right].includes('NULL'))
     return undefined;
-  const members = evidence.valuesAt(path).flatMap(({ L = [] }) => L.map(typeOf));
+  const members = (path ? evidence.valuesAt(path) : []).flatMap(({ L = [] }) => L.map(typeOf));
   if (left.some((type) => right.some((otherType) => meet(test.operator, type, otherType, members))))
     return undefined;
 
-  const isCertain = [subject, other].every((one) => !one.path || one.isSize || evidence.keyType(one.path));
+  const isCertain = [subject, other].every(
+    (one) => typeOfTerm(termOf(one)) ?? (one.path && evidence.keyType(one.path)),
+  );
   const fact = (one: Operand): string =>
     `${one.text} is ${showTypes(typesOf(one))}${one.path && !one.isSize && !isCertain && !evidence.complete ? ' in the sample' : ''}`;
   // To ask for a wrong type is how one finds it, and the answer may be no.
@@ -236,14 +269,14 @@ function typeClash(test: Placed, other: Operand, all: Case): Finding | undefined
   const wanted = test.operator === 'contains' ? [...typesOf(named), ...members] : typesOf(named);
   const isWorkedOut = literal.written === 'computed';
   const fixed = literal.value && !isWorkedOut ? requoted(literal.value, wanted) : undefined;
-  const related = all.tests.filter((one) => isAbout(one, path));
+  const related = all.tests.filter((one) => (path ? isAbout(one, path) : one === test));
   // `zip IN (90210, '90210')` is written for a table that holds both.
   const coversBoth = related.some(({ operands }) =>
     operands.some(({ value }) => fixed && canonical(value) === canonical(fixed.value)),
   );
-  const isGuarded = test.guards.some((guard) => guard.operator === 'attribute_type' && isAbout(guard, path));
-  if (!isCertain && (coversBoth || isGuarded || (widens(test) && tracksUpdate(test, path, all))))
-    return undefined;
+  const isGuarded = path && isTypeGuarded(test, path);
+  const isTracked = path !== undefined && tracksUpdate(test, path, all);
+  if (!isCertain && (coversBoth || isGuarded || (widens(test) && isTracked))) return undefined;
 
   // The sample may have missed a rare type, or an earlier run may have removed it.
   const fixedTest = fixed && {
@@ -253,9 +286,7 @@ function typeClash(test: Placed, other: Operand, all: Case): Finding | undefined
     ),
   };
   const mayBeDone =
-    effect === 'delete'
-      ? !(fixedTest && evidence.items.some((item) => matches(fixedTest, item)))
-      : tracksUpdate(test, path, all);
+    effect === 'delete' ? !(fixedTest && evidence.items.some((item) => matches(fixedTest, item))) : isTracked;
   const hasPrefix =
     test.operator !== 'begins_with' || wanted.some((type) => type in ARGUMENT_TYPES.begins_with!);
   const times = isWorkedOut

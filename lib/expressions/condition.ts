@@ -1,15 +1,20 @@
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
+import { shorten } from '../job/errors';
 import type { ExpressionInput } from '../job/request';
-import { likeAdvice } from './like';
+import { type Pattern, likeCondition, readPattern } from './like';
 import type { Piece } from './placeholders';
 import { type Operand, Reader, joined, operandPieces } from './reader';
-import { type Call, type Term, showTerm } from './term';
+import { type Call, type Term } from './term';
 import { TermReader } from './term-reader';
 import type { Token } from './tokenize';
 
 export type { Operand };
 
 const COMPARATORS = ['=', '<>', '!=', '<', '<=', '>', '>='];
+/** What may follow a value, and never follows a condition. */
+const AFTER_VALUE = /^(?:[-+*/=<>]|\|\||<>|[!<>]=|IS|NOT|IN|BETWEEN|I?LIKE)$/i;
+/** `in-progress`, `user-1`, `n/a`: valid arithmetic, and hardly ever meant so. */
+const UNQUOTED_WORD = /^\w+(?:-\w+|\/[a-z_]\w*)+$/i;
 const ARGUMENTS: Record<string, number> = {
   attribute_exists: 1,
   attribute_not_exists: 1,
@@ -18,10 +23,17 @@ const ARGUMENTS: Record<string, number> = {
   contains: 2,
 };
 
-/** A comparison, `BETWEEN`, `IN` or a function. */
+/** What a test compares. One that is `computed` from attributes has neither a `path` nor a `value`. */
+export interface Side extends Operand {
+  computed?: Call;
+}
+
+/** A comparison, `BETWEEN`, `IN`, `LIKE` or a function. */
 export interface Test {
   operator: string;
-  operands: Operand[];
+  operands: Side[];
+  /** Of a `LIKE`. */
+  pattern?: Pattern;
 }
 
 /** `IS NULL`, `NOT IN` and the like have no nodes of their own: they are spelled out in DynamoDB's terms. */
@@ -31,6 +43,7 @@ export type Condition = Test | { join: 'AND' | 'OR'; parts: Condition[] } | { no
 export function parseCondition(input: ExpressionInput, now: string): Condition {
   const reader = new Reader(input, 'where');
   const terms = new TermReader(reader, now);
+  let underNot = false;
 
   const chain = (join: 'AND' | 'OR', readPart: () => Condition): Condition => {
     const parts = [readPart()];
@@ -39,31 +52,46 @@ export function parseCondition(input: ExpressionInput, now: string): Condition {
   };
   const any = (): Condition => chain('OR', () => chain('AND', single));
   const single = (): Condition => {
-    if (reader.accept('NOT')) return { not: reader.nested(single) };
-    if (!reader.accept('(')) return test();
+    if (reader.accept('NOT')) return negation();
+    if (opensValue(reader) || !reader.accept('(')) return test();
     const inner = reader.nested(any);
     reader.expect(')');
     return inner;
   };
-  const attributeOrConstant = (): Operand => {
+  const negation = (): Condition => {
+    underNot = !underNot;
+    const not = reader.nested(single);
+    underNot = !underNot;
+    return { not };
+  };
+  const value = (): Side => {
     const start = reader.peek();
     const term = terms.read();
     // `status <> 'a' || 'b'` would compare with 'ab', and so match nearly every item.
     if ('call' in term && joinsLiterals(term))
       throw reader.mistake('|| joins text, and does not mean OR. Write IN (…), or one string', start);
     const folded = terms.fold(term, start);
-    if ('call' in folded) throw reader.mistake(cannotFilter(folded), start);
-    return folded;
+    if (!('call' in folded)) return folded;
+    const { text = '' } = folded;
+    if (UNQUOTED_WORD.test(text)) throw reader.mistake(unquotedAdvice(text), start);
+    return { computed: folded, text };
   };
-  const operand = (): Operand => {
+  const operand = (): Side => {
     const start = reader.peek();
-    if (!reader.acceptCall('size')) return attributeOrConstant();
+    if (!reader.acceptCall('size')) return value();
     const inner = reader.pathOperand();
     reader.expect(')');
     return { ...inner, isSize: true, text: reader.textFrom(start) };
   };
+  const attributeOrComputed = (): Side => {
+    const start = reader.peek();
+    const side = value();
+    if (side.value)
+      throw reader.mistake(`expected an attribute name, but found ${shorten(side.text!, 40)}`, start);
+    return side;
+  };
   const call = (name: string): Test => {
-    const operands = [reader.pathOperand()];
+    const operands = [name.startsWith('attribute_') ? reader.pathOperand() : attributeOrComputed()];
     if (ARGUMENTS[name] === 2 && reader.expect(',')) operands.push(operand());
     reader.expect(')');
     return { operator: name, operands };
@@ -79,6 +107,25 @@ export function parseCondition(input: ExpressionInput, now: string): Condition {
     ];
     return negated ? { not: { join: 'OR', parts } } : { join: 'OR', parts };
   };
+  const constantText = (what: string): Side => {
+    const start = reader.peek();
+    const side = value();
+    if (side.value?.S === undefined) throw reader.mistake(`${what} must be a string in single quotes`, start);
+    return side;
+  };
+  const like = (subject: Side, negated: boolean, start: Token): Condition => {
+    if (subject.value || subject.isSize)
+      throw reader.mistake(
+        'LIKE tests the text of an attribute. Names take no quotes, or double quotes',
+        start,
+      );
+    const patternStart = reader.peek();
+    const written = constantText('the pattern of LIKE');
+    const escape = reader.accept('ESCAPE') && constantText('the character after ESCAPE');
+    const pattern = readPattern(written.value!.S!, escape?.value?.S);
+    if (typeof pattern === 'string') throw reader.mistake(pattern, patternStart);
+    return likeCondition({ subject, written, pattern, negated, underNot });
+  };
   const test = (): Condition => {
     const name = reader.acceptCall(...Object.keys(ARGUMENTS));
     if (name) return call(name);
@@ -87,11 +134,15 @@ export function parseCondition(input: ExpressionInput, now: string): Condition {
     if (reader.accept('IS')) return nullTest(subject, start);
     const negated = Boolean(reader.accept('NOT'));
     const word = reader.peek();
-    const like = reader.accept('LIKE', 'ILIKE');
-    if (like) throw reader.mistake(likeAdvice(like, negated, subject, reader.valueOperand()), word);
+    if (reader.accept('LIKE')) return like(subject, negated, start);
+    if (reader.accept('ILIKE')) {
+      const instead = `lower(${subject.text}) ${negated ? 'NOT ' : ''}LIKE lower(${operand().text})`;
+      throw reader.mistake(`there is no ILIKE. Write ${instead}`, word);
+    }
 
     const operator = reader.accept(...(negated ? [] : COMPARATORS), 'BETWEEN', 'IN')?.replace('!=', '<>');
-    if (!operator) throw reader.expected(negated ? 'IN or BETWEEN' : 'a comparison such as =, BETWEEN or IN');
+    if (!operator)
+      throw reader.expected(negated ? 'IN, BETWEEN or LIKE' : 'a comparison such as =, BETWEEN or IN');
     const operands = [subject];
     if (operator === 'IN') {
       reader.expect('(');
@@ -99,8 +150,10 @@ export function parseCondition(input: ExpressionInput, now: string): Condition {
       reader.expect(')');
     } else operands.push(operand());
     if (operator === 'BETWEEN' && reader.expect('AND')) operands.push(operand());
+    if (operands.at(-1)!.computed?.call === '||' && COMPARATORS.includes(reader.peek().text))
+      throw reader.mistake('|| joins text. For either of two conditions, write OR', start);
     // `'status' <> 'live'` holds for every item, and is never what was meant.
-    if (!operands.some(({ path }) => path))
+    if (operands.every((side) => side.value))
       throw reader.mistake('this compares values only. Names take no quotes, or double quotes', start);
     return negated ? { not: { operator, operands } } : { operator, operands };
   };
@@ -116,12 +169,23 @@ function joinsLiterals({ call, terms }: Call): boolean {
   return call === '||' && terms.every(isLiteral);
 }
 
-function cannotFilter(term: Call): string {
-  const problem = `${showTerm(term)} computes with an attribute, which DynamoDB cannot do in a filter`;
-  if (term.call === '||') return `${problem}. For either of two conditions, write OR`;
-  if (/^\w+([-/]\w+)+$/.test(term.text ?? ''))
-    return `${problem}. If it is a string, write '${term.text}', and if it is a name, "${term.text}"`;
-  return `${problem}. Compare the attribute itself, and compute the other side, as in ttl < epoch(now())`;
+function unquotedAdvice(text: string): string {
+  const spaced = text.replace(/[-/]/g, ' $& ');
+  return `${text} reads as arithmetic. If it is a string, write '${text}', and if it is a name, "${text}". To calculate, write ${spaced}`;
+}
+
+/** Whether a parenthesis comes next that groups a value, as in `(a + 1) * 2 > b`, and not conditions. */
+function opensValue(reader: Reader): boolean {
+  if (reader.peek().text !== '(') return false;
+  let depth = 1;
+  let ahead = 1;
+  while (depth > 0) {
+    const { kind, text } = reader.peek(ahead++);
+    if (kind === 'end' || COMPARATORS.includes(text)) return false;
+    if (text === '(') depth++;
+    if (text === ')') depth--;
+  }
+  return AFTER_VALUE.test(reader.peek(ahead).text);
 }
 
 /** Writes parentheses only where they are needed, since DynamoDB refuses doubled ones. */
@@ -132,6 +196,8 @@ export function conditionPieces(condition: Condition): Piece[] {
   if ('join' in condition) return joined(condition.parts.map(inner), ` ${condition.join} `);
 
   const { operator, operands } = condition;
+  if (condition.pattern || operands.some(({ computed }) => computed))
+    throw new Error('A computed test cannot be sent to DynamoDB.');
   const [first = [], ...rest] = operands.map(operandPieces);
   if (operator in ARGUMENTS) return [`${operator}(`, ...joined([first, ...rest], ', '), ')'];
   if (operator === 'IN') return [...first, ' IN (', ...joined(rest, ', '), ')'];
@@ -148,9 +214,19 @@ export function conjuncts(condition: Condition): Condition[] {
   return 'join' in condition && condition.join === 'AND' ? condition.parts.flatMap(conjuncts) : [condition];
 }
 
+export function testsOf(condition: Condition): Test[] {
+  if ('not' in condition) return testsOf(condition.not);
+  return 'join' in condition ? condition.parts.flatMap(testsOf) : [condition];
+}
+
+/** Its attributes and values, with those that its computed sides are made of. */
 export function operandsOf(condition: Condition): Operand[] {
-  if ('not' in condition) return operandsOf(condition.not);
-  return 'join' in condition ? condition.parts.flatMap(operandsOf) : condition.operands;
+  const within = (term: Term): Operand[] => ('call' in term ? term.terms.flatMap(within) : [term]);
+  return testsOf(condition).flatMap(({ operands }) => operands.map(termOf).flatMap(within));
+}
+
+export function termOf(side: Side): Term {
+  return side.computed ?? side;
 }
 
 /** A test of one top-level attribute, such as `attribute_exists` or `<>`. */

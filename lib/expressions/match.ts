@@ -1,7 +1,10 @@
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import { type Item, canonical, typeOf } from '../items/item';
-import type { Condition } from './condition';
-import type { Operand } from './reader';
+import { InvalidValue } from '../items/typed-json';
+import { compute } from './compute';
+import type { Condition, Side, Test } from './condition';
+import { isLike } from './like';
+import type { Call } from './term';
 import { membersOf, order, valueAt } from './values';
 
 /** An absent attribute is `undefined`, and passes no test but `<>` and `attribute_not_exists`. */
@@ -24,17 +27,60 @@ const TESTS: Record<string, (...operands: Found[]) => boolean> = {
     indexOf(a, part) >= 0 || (a ? (a.L ?? membersOf(a) ?? []) : []).some((member) => equal(member, part)),
 };
 
-/** Whether the item passes a condition in which `conditionProblem` finds nothing. */
-export function matches(condition: Condition, item: Item): boolean {
-  if ('not' in condition) return !matches(condition.not, item);
-  if ('join' in condition) {
-    const holds = (part: Condition): boolean => matches(part, item);
-    return condition.join === 'AND' ? condition.parts.every(holds) : condition.parts.some(holds);
-  }
-  return TESTS[condition.operator]!(...condition.operands.map((operand) => find(operand, item)));
+/** Neither true nor false: a value that the answer depends on cannot be computed for the item. */
+export class Uncomputable {
+  constructor(
+    readonly term: Call,
+    readonly why: string,
+  ) {}
 }
 
-function find({ path, isSize, value }: Operand, item: Item): Found {
+export type Verdict = boolean | Uncomputable;
+
+/** Whether the item passes a condition in which `conditionProblem` finds nothing. With no answer, it does not. */
+export function matches(condition: Condition, item: Item): boolean {
+  return verdictOf(condition, item) === true;
+}
+
+/** One false part settles an `AND`, and one true part an `OR`, even if another part has no answer. */
+export function verdictOf(condition: Condition, item: Item): Verdict {
+  if ('operator' in condition) return verdictOfTest(condition, item);
+  if ('not' in condition) {
+    const verdict = verdictOf(condition.not, item);
+    return verdict instanceof Uncomputable ? verdict : !verdict;
+  }
+  const settling = condition.join === 'OR';
+  let open: Uncomputable | undefined;
+  for (const part of condition.parts) {
+    const verdict = verdictOf(part, item);
+    if (verdict === settling) return settling;
+    if (verdict instanceof Uncomputable) open ??= verdict;
+  }
+  return open ?? !settling;
+}
+
+function verdictOfTest({ operator, operands, pattern }: Test, item: Item): Verdict {
+  const values: Found[] = [];
+  for (const side of operands) {
+    const value = side.computed ? computed(side.computed, item) : find(side, item);
+    if (value instanceof Uncomputable) return value;
+    values.push(value);
+  }
+  if (!pattern) return TESTS[operator]!(...values);
+  const text = values[0]?.S;
+  return text !== undefined && isLike(text, pattern);
+}
+
+function computed(term: Call, item: Item): AttributeValue | Uncomputable {
+  try {
+    return compute(term, item);
+  } catch (error) {
+    if (error instanceof InvalidValue) return new Uncomputable(term, error.message);
+    throw error;
+  }
+}
+
+function find({ path, isSize, value }: Side, item: Item): Found {
   const found = path ? valueAt(item, path) : value;
   if (!found || !isSize) return found;
   const { S, B, L, M, SS, NS, BS } = found;

@@ -3,9 +3,10 @@ import { typeOf } from '../items/item';
 import { canonicalNumber } from '../items/number';
 import { MAX_NESTING } from '../items/typed-json';
 import { CALLS } from './calls';
-import { type Condition, type Test, conditionPieces } from './condition';
+import { type Condition, type Test, allOf, conditionPieces, termOf, testsOf } from './condition';
 import { type Piece, Placeholders } from './placeholders';
 import { type Operand, type Path, samePath, showPath } from './reader';
+import { pathsRead, splitComputed } from './split';
 import { type Term, showTerm } from './term';
 import { type Action, isComputed, updatePieces } from './update';
 import { TYPE_NAMES, order, showTypes } from './values';
@@ -22,12 +23,20 @@ const TAKES: Record<string, string[]> = {
   '>=': ORDERED,
   BETWEEN: ORDERED,
   begins_with: ['S', 'B'],
+  LIKE: ['S'],
 };
 
 export function conditionProblem(condition: Condition): string | undefined {
+  const { native, computed, implied } = splitComputed(condition);
+  // A write tests each attribute that the worker has read.
+  const guards = pathsRead(computed).map((path) => ({
+    operator: 'attribute_not_exists',
+    operands: [{ path }],
+  }));
+  const sent = [allOf(...native, ...implied), allOf(...native, ...guards)];
   return (
     firstOf(testsOf(condition), testProblem) ??
-    lengthProblem(conditionPieces(condition), operatorsIn(condition))
+    firstOf(sent, (one) => lengthProblem(conditionPieces(one), operatorsIn(one)))
   );
 }
 
@@ -42,11 +51,6 @@ export function updateProblem(actions: Action[]): string | undefined {
     : actions;
   const calls = sum(sent, ({ value }) => (value ? callsIn(value) : 0));
   return lengthProblem(updatePieces(sent), calls) ?? firstOf(actions, actionProblem);
-}
-
-function testsOf(condition: Condition): Test[] {
-  if ('not' in condition) return testsOf(condition.not);
-  return 'join' in condition ? condition.parts.flatMap(testsOf) : [condition];
 }
 
 function operatorsIn(condition: Condition): number {
@@ -97,7 +101,7 @@ function typeProblem(operator: string, term: Term, takes: string[] | undefined):
 function testProblem({ operator, operands }: Test): string | undefined {
   const [subject, ...others] = operands as [Operand, ...Operand[]];
   const problem = firstOf(
-    operands,
+    operands.map(termOf),
     (operand) => termProblem(operand) ?? typeProblem(operator, operand, TAKES[operator]),
   );
   if (problem) return problem;

@@ -24,13 +24,14 @@ export async function carry(
   { source, transform, writer, counter, rejects }: Route,
 ): Promise<void> {
   const refused: (Position & { reject: Reject })[] = [];
+  const unjudged = new Set<number>();
   const refuse = ({ index, part }: Position, rejection: Rejection): void => {
     counter.dismiss(index, part);
     refused.push({ index, part, reject: rejectOf(source.originOf!(page.entries[index]), rejection) });
   };
   const setAside = (): Promise<void> =>
     rejects.setAside(refused.splice(0), ({ index, part, reject }) =>
-      counter.count(index, part, 'file' in reject ? 'bad row' : 'rejected'),
+      counter.count(index, part, 'file' in reject || unjudged.has(index) ? 'unusable' : 'rejected'),
     );
 
   const [values, positions]: [unknown[], Position[]] = [[], []];
@@ -40,6 +41,14 @@ export async function carry(
     if (entry === undefined) {
       // If it was done, then it is absent because this job deleted it.
       if (!done) counter.count(index, WHOLE, 'absent');
+      continue;
+    }
+    const rejection = source.rejectionOf?.(entry);
+    if (rejection) {
+      // If it was done, then this job's own write may have removed what the filter reads.
+      if (done) continue;
+      unjudged.add(index);
+      refuse({ index, part: WHOLE }, rejection);
       continue;
     }
     try {

@@ -9,8 +9,11 @@ const REACH = 2 * MAX_PAGE_ITEMS;
 /** A checkpoint must fit into an item of the job table. */
 const MAX_DOUBT_CHARS = 150_000;
 
-/** `absent` is counted as skipped, and as no match. So is a `bad row` as rejected. */
-export type Counted = Done | 'rejected' | 'absent' | 'bad row';
+/**
+ * Two outcomes are no match. `absent` is counted as skipped. `unusable`, which is a bad row or an item
+ * that the filter has no answer for, is counted as rejected.
+ */
+export type Counted = Done | 'rejected' | 'absent' | 'unusable';
 
 /** What was done beyond the cursor, in a page that broke off. */
 export interface Ahead {
@@ -118,7 +121,7 @@ export class Counter {
   }
 
   private add(outcome: Counted): void {
-    this.counts[outcome === 'absent' ? 'skipped' : outcome === 'bad row' ? 'rejected' : outcome]++;
+    this.counts[outcome === 'absent' ? 'skipped' : outcome === 'unusable' ? 'rejected' : outcome]++;
   }
 
   private remember(id: string, part: number, outcome: Counted): void {
@@ -134,5 +137,5 @@ export class Counter {
 }
 
 function isMatch(outcome: Counted): boolean {
-  return outcome !== 'absent' && outcome !== 'bad row';
+  return outcome !== 'absent' && outcome !== 'unusable';
 }

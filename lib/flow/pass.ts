@@ -21,6 +21,8 @@ export interface Source<Entry> {
   /** From the slice's cursor on. If `attributes` is given, only they and the keys are needed. */
   pages(slice: Slice, attributes?: string[]): AsyncIterable<Page<Entry>>;
   originOf?(entry: Entry): Origin;
+  /** For an entry that the filter has no answer for. It is no match, and reaches neither transform nor sink. */
+  rejectionOf?(entry: Entry): Rejection | undefined;
   /** What becomes of an entry that is then not read again. */
   shrinks?: Done;
   end?(ended: EndedPass): Ending | Promise<Ending>;

@@ -5,7 +5,8 @@ import { MAX_PAGE_ITEMS, scanPages, spreadOrder } from '../dynamodb/scan';
 import { parseRequest } from '../job/parse-request';
 import type { AnyRequest, RequestOf } from '../job/request';
 import { checkAgainstTable } from '../checks/expressions';
-import { meets } from '../sources/index-entries';
+import { allOf } from '../expressions/condition';
+import { isSelected } from '../expressions/uncomputable';
 import { readOf } from '../sources/table';
 import { PARTITION, chooseLayout } from '../workflow/layout';
 import { openTable } from './open-table';
@@ -28,8 +29,8 @@ export function parallelScan(
     const request: AnyRequest = parseRequest({ operation: 'count', table: name, ...fields });
     const { table, channel } = await openTable(client, name, outbox.signal);
     const asked = { request, createdAt: new Date().toISOString() };
-    const { input, through } = readOf(asked, table);
-    const kept = through?.split.kept ?? [];
+    const { input, kept } = readOf(asked, table);
+    const rest = allOf(...kept);
     const size = await estimateSize(channel(PARTITION.read), table);
     if (request.where) await checkAgainstTable(channel(PARTITION.read), asked, table, size);
     const { total, concurrency } = chooseLayout(request, { table, size }, { inProcess: true });
@@ -46,7 +47,7 @@ export function parallelScan(
           { bytesPerItem: size.bytesPerItem, pageSize: () => MAX_PAGE_ITEMS },
         );
         for await (const { items } of pages) {
-          for (const item of items) if (meets(item, kept)) outbox.put(item);
+          for (const item of items) if (isSelected(rest, item, table)) outbox.put(item);
           await outbox.room();
         }
       }

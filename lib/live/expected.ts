@@ -1,4 +1,4 @@
-import { matches } from '../expressions/evaluate';
+import { isSelected } from '../expressions/uncomputable';
 import type { Context } from '../flow/context';
 import type { Item } from '../items/item';
 import { Rejection } from '../job/errors';
@@ -11,7 +11,7 @@ export type Mapping = (item?: Item) => Promise<Item[]>;
 export async function wantedItems(job: Context): Promise<Mapping> {
   const where = whereOf(job);
   const migrate = await migration(job, true);
-  return async (item) => (item && (!where || matches(where, item)) ? migrate(item) : []);
+  return async (item) => (item && isSelected(where, item, job.plan.table) ? migrate(item) : []);
 }
 
 /** What the target holds for that version. One that is rejected leaves nothing there. */

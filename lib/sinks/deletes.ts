@@ -1,9 +1,10 @@
 import { type Condition, allOf, testOf } from '../expressions/condition';
-import { matches } from '../expressions/evaluate';
+import { isSelected } from '../expressions/uncomputable';
 import type { Context } from '../flow/context';
 import type { Sink } from '../flow/pass';
 import type { Item } from '../items/item';
 import { JobError } from '../job/errors';
+import { rereadingSkips, stillMatches } from './recheck';
 import { tableSink } from './table';
 
 /** A table that is not empty after this many passes is being refilled. */
@@ -11,19 +12,23 @@ const MAX_PASSES = 5;
 
 /** Deletes items: in batches, or with `recheck`, each only if it still matches. */
 export function deletes(job: Context, recheck?: Condition): Sink<Item> {
-  const condition = recheck && allOf(testOf('attribute_exists', job.plan.table.keys[0]!.name), recheck);
-  return tableSink<Item>(job, {
+  const { table } = job.plan;
+  const exists = testOf('attribute_exists', table.keys[0]!.name);
+  const shared = recheck && allOf(exists, recheck);
+  const conditionFor = (item: Item): Condition | undefined => stillMatches(shared, item, table.keys);
+  const sink = tableSink<Item>(job, {
     role: 'table',
     keyOf: (item) => item,
     decide: (key, current) =>
-      current && (!recheck || matches(recheck, current))
-        ? { key, before: current, condition: recheck }
+      current && isSelected(recheck, current, table)
+        ? { key, before: current, condition: stillMatches(recheck, current, table.keys) }
         : 'skipped',
-    blind: (item) => ({ key: item, before: item, condition }),
+    blind: (item) => ({ key: item, before: item, condition: conditionFor(item) }),
     knowsBefore: !recheck,
     inPlace: [],
     forecasts: 'wouldDelete',
   });
+  return rereadingSkips(job, recheck, sink);
 }
 
 /** Deletes in pass after pass, until one finds nothing. */

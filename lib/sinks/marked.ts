@@ -51,7 +51,7 @@ export function explainingSkips(sink: Sink<Item>): Sink<Item> {
   });
 }
 
-function wrapWrites(
+export function wrapWrites(
   sink: Sink<Item>,
   wrap: (slice: Slice, writer: Writer<Item>) => Promise<Writer<Item>['write']>,
 ): Sink<Item> {

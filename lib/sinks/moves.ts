@@ -1,6 +1,6 @@
 import { refuseNewStamp } from '../checks/stamps';
 import { whyTaken } from '../dynamodb/transactions';
-import { matches } from '../expressions/evaluate';
+import { isSelected } from '../expressions/uncomputable';
 import type { Context } from '../flow/context';
 import type { Sink, Transform } from '../flow/pass';
 import { type Item, keyId, sameItem } from '../items/item';
@@ -8,6 +8,7 @@ import { InvalidValue } from '../items/typed-json';
 import { whereOf } from '../sources/table';
 import { type Relocate, relocation } from '../transforms/relocation';
 import { type Bound, withOccupants } from './destinations';
+import { stillMatches } from './recheck';
 import { tableSink } from './table';
 
 export interface Move extends Bound {
@@ -35,13 +36,19 @@ export function moves(job: Context): Sink<Move> {
       role: 'table',
       keyOf: ({ from }) => from,
       async decide({ from, to, occupant, relocate }, current) {
-        if (!current || (where && !matches(where, current))) return 'skipped';
+        if (!current || !isSelected(where, current, job.plan.table)) return 'skipped';
         refuseNewStamp(job, from, current);
         const after = sameItem(current, from) ? to : await relocate(current);
         if (!after) return 'skipped';
         if (occupant && keyId(occupant, keys) === keyId(after, keys))
           throw new InvalidValue(whyTaken(after, keys));
-        return { key: from, before: current, after, condition: where, isMove: true };
+        return {
+          key: from,
+          before: current,
+          after,
+          condition: stillMatches(where, current, keys),
+          isMove: true,
+        };
       },
       inPlace: [],
       forecasts: 'wouldWrite',

@@ -1,14 +1,15 @@
 /** Writes what a computed update or a transform changes, on condition that all it read is unchanged. */
 import { isStamped, refuseData, refuseNewStamp } from '../checks/stamps';
 import { operandsOf } from '../expressions/condition';
-import { matches } from '../expressions/evaluate';
 import { type Path, samePath } from '../expressions/reader';
+import { isSelected } from '../expressions/uncomputable';
 import type { Action } from '../expressions/update';
 import type { Context } from '../flow/context';
 import type { Sink } from '../flow/pass';
 import { type Item, attribute, canonical } from '../items/item';
 import { whereOf } from '../sources/table';
 import { actionsOf, inputsOf, reviser } from '../transforms/revision';
+import { stillMatches } from './recheck';
 import { tableSink } from './table';
 import { MAX_GUARDED } from './unchanged';
 
@@ -29,7 +30,7 @@ export function revisions(job: Context): Sink<Item> {
     async decide(key, current) {
       // A worker that crashed updated it, and never counted it.
       if (current && isStamped(job, current)) return 'written';
-      if (!current || (where && !matches(where, current))) return 'skipped';
+      if (!current || !isSelected(where, current, job.plan.table)) return 'skipped';
       refuseNewStamp(job, key, current);
       const revision = await (await (compiled ??= reviser(job)))(current);
       if (!revision) return 'skipped';
@@ -44,7 +45,8 @@ export function revisions(job: Context): Sink<Item> {
         .slice(0, inputs ? undefined : Math.max(0, MAX_GUARDED - targets.length));
       const names = [...new Set(targets.map(([name]) => name))];
       const guarded = [...targets, ...read];
-      return { key, before: current, after, update, names, asked, guarded, condition: where };
+      const condition = stillMatches(where, current, job.plan.table.keys);
+      return { key, before: current, after, update, names, asked, guarded, condition };
     },
     trustsSource: true,
     inPlace: transform ? undefined : [...new Set(marker ? [...involved, marker] : involved)],

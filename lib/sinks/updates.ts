@@ -1,6 +1,7 @@
 import { isStamped, refuseData, refuseNewStamp, stampOf } from '../checks/stamps';
 import { type Condition, allOf, testOf } from '../expressions/condition';
-import { applyUpdate, matches } from '../expressions/evaluate';
+import { applyUpdate } from '../expressions/evaluate';
+import { isSelected } from '../expressions/uncomputable';
 import { readsOf, setAction } from '../expressions/update';
 import type { Context } from '../flow/context';
 import type { Sink } from '../flow/pass';
@@ -10,26 +11,28 @@ import type { RequestOf } from '../job/request';
 import { whereOf } from '../sources/table';
 import { actionsOf } from '../transforms/revision';
 import { explainingSkips } from './marked';
+import { rereadingSkips, stillMatches } from './recheck';
 import { tableSink } from './table';
 
 /** Applies the request's update to each item that still matches, and stamps its marker in the same write. */
 export function updates(job: Context<RequestOf<'update'>>): Sink<Item> {
   const { marker, undoable } = job.request;
+  const { table } = job.plan;
   const [where, stamp] = [whereOf(job), { S: job.id }];
   const update = [...actionsOf(job), ...(marker ? [setAction(marker, stamp)] : [])];
   const names = [
     ...new Set(update.flatMap((action) => [action.target, ...readsOf(action)]).map((path) => path[0])),
   ];
   // Without this, updating an item that was deleted meanwhile would create it again.
-  const exists = testOf('attribute_exists', job.plan.table.keys[0]!.name);
+  const exists = testOf('attribute_exists', table.keys[0]!.name);
 
   // Writes that share a condition share the work of spelling it out.
   const conditions = new Map<string | undefined, Condition>();
-  const conditionFor = (item: Item): Condition => {
+  const conditionFor = (item: Item): Condition | undefined => {
     const seen = stampOf(job, item);
     if (!conditions.has(seen))
       conditions.set(seen, allOf(exists, where, marker ? hasNoNewStamp(marker, seen) : undefined));
-    return conditions.get(seen)!;
+    return stillMatches(conditions.get(seen), item, table.keys);
   };
 
   /** An update that needs no marker changes nothing the second time. */
@@ -48,10 +51,11 @@ export function updates(job: Context<RequestOf<'update'>>): Sink<Item> {
     decide(key, current) {
       // A worker that crashed updated it, and never counted it.
       if (current && isStamped(job, current)) return 'written';
-      if (!current || (where && !matches(where, current))) return 'skipped';
+      if (!current || !isSelected(where, current, table)) return 'skipped';
       refuseNewStamp(job, key, current);
       refuseData(job, current);
-      return { key, before: current, after: applyUpdate(update, current), update, names, condition: where };
+      const condition = stillMatches(where, current, table.keys);
+      return { key, before: current, after: applyUpdate(update, current), update, names, condition };
     },
     blind(item) {
       refuseData(job, item);
@@ -62,7 +66,7 @@ export function updates(job: Context<RequestOf<'update'>>): Sink<Item> {
     forecasts: 'wouldWrite',
   });
   // An undoable job reads each item first, and so knows why it skips one.
-  return marker && !undoable ? explainingSkips(sink) : sink;
+  return rereadingSkips(job, where, marker && !undoable ? explainingSkips(sink) : sink);
 }
 
 /** Fails once this job, or any other, has stamped an item in which the scan saw the stamp `seen`, or none. */

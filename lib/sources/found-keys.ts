@@ -35,6 +35,7 @@ export function itemsOnce(job: Context): { first?: PassStage; from: Source<Item>
     first: pass('find keys', { from: indexedKeys(job), to: stagedByKey(job, buckets), counted: [] }),
     from: {
       ...listed,
+      rejectionOf: items(job).rejectionOf,
       async *pages(slice) {
         const consistent = { ...slice, request: { ...slice.request, consistentRead: true } };
         for await (const page of listed.pages(consistent)) yield rechecked(page, split, index, plan.table);

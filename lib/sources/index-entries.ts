@@ -2,7 +2,7 @@
 import { getBatches } from '../dynamodb/batch-get';
 import type { Channel } from '../dynamodb/channel';
 import type { Condition } from '../expressions/condition';
-import { matches } from '../expressions/evaluate';
+import { matches, verdictOf } from '../expressions/match';
 import type { Slice } from '../flow/context';
 import type { Page } from '../flow/pass';
 import { type Item, READ_UNIT_BYTES, itemSize, keyId } from '../items/item';
@@ -14,6 +14,10 @@ const FETCH = { firstItems: 10, items: 100, bytes: 1_000_000 };
 
 export const meets = (item: Item, parts: Condition[]): boolean => parts.every((part) => matches(part, item));
 
+/** It meets them, or one has no answer for it. Such an item stays in its page, to be rejected. */
+export const mayMeet = (item: Item, parts: Condition[]): boolean =>
+  parts.every((part) => verdictOf(part, item) !== false);
+
 /**
  * Keeps the table's items that match the whole filter. One that no longer is what its entry promised
  * becomes `undefined`, and so counts as skipped. One that fails what the index could not test is no match.
@@ -22,7 +26,7 @@ export function rechecked(page: Page<Item>, split: Split, index: IndexInfo, tabl
   const promised = [...membership(index, table), ...split.sent];
   const left = page.entries.flatMap((item, at) => {
     if (!item || !meets(item, promised)) return { item: undefined, at };
-    return meets(item, split.kept) ? { item, at } : [];
+    return mayMeet(item, split.kept) ? { item, at } : [];
   });
   return { ...page, entries: left.map(({ item }) => item), idOf: (at) => page.idOf!(left[at]!.at) };
 }

@@ -1,6 +1,7 @@
 /** Which index a request reads, and how much of its filter that index can answer. */
 import { usableAsKeyConditions } from '../dynamodb/read-input';
-import { type Condition, conjuncts, operandsOf, testOf } from '../expressions/condition';
+import { type Condition, operandsOf, testOf } from '../expressions/condition';
+import { splitComputed } from '../expressions/split';
 import { JobError } from '../job/errors';
 import type { AnyRequest } from '../job/request';
 import { suggestion } from '../job/suggest';
@@ -50,11 +51,20 @@ export function splitFilter(
   table: TableInfo,
   fetches: boolean,
 ): Split {
-  const parts = where ? conjuncts(where) : [];
+  const { native, computed, implied } = splitComputed(where);
+  const parts = [...native, ...implied];
   const held = heldBy(index, table);
   const namesIn = (part: Condition): string[] => operandsOf(part).flatMap(({ path }) => path?.[0] ?? []);
   const isHidden = (part: Condition): boolean => namesIn(part).some((name) => held?.includes(name) === false);
   const namesKey = (part: Condition): boolean => index.keys.some(({ name }) => namesIn(part).includes(name));
+
+  const lacking = computed.flatMap(namesIn).find((name) => held?.includes(name) === false);
+  if (!fetches && lacking !== undefined) {
+    throw new JobError(
+      'InvalidExpression',
+      `"where" computes with "${lacking}", which the index "${index.name}" does not hold. Leave "index" out.`,
+    );
+  }
 
   const onKeys = usableAsKeyConditions(parts, index.keys);
   const isQuery = onKeys.length > 0;
@@ -62,6 +72,6 @@ export function splitFilter(
   const kept = parts.filter(
     (part) => (fetches && isHidden(part)) || (isQuery && namesKey(part) && !onKeys.includes(part)),
   );
-  if (!fetches && kept.some(isHidden)) return { sent: parts, kept: [], isQuery: false };
-  return { sent: parts.filter((part) => !kept.includes(part)), kept, isQuery };
+  if (!fetches && kept.some(isHidden)) return { sent: parts, kept: computed, isQuery: false };
+  return { sent: parts.filter((part) => !kept.includes(part)), kept: [...kept, ...computed], isQuery };
 }

@@ -29,10 +29,12 @@ export function provingStamp(job: Context, stamp: string, wouldChange: WouldChan
   const source = items(job);
   return {
     ...source,
+    // The pass that writes rejects them.
+    rejectionOf: undefined,
     async *pages(slice) {
       for await (const page of source.pages(slice)) {
         for (const item of page.entries) {
-          if (!item || stampOf(job, item) === stamp) continue;
+          if (!item || source.rejectionOf?.(item) || stampOf(job, item) === stamp) continue;
           if (isStamped(job, item) || (await wouldChange(item))) throw partlyStamped(job, [stamp]);
         }
         yield page;
@@ -77,7 +79,7 @@ export function withoutDoubtfulStamps(
       for await (const page of source.pages(slice, attributes)) {
         const kept: number[] = [];
         for (const [index, item] of page.entries.entries()) {
-          if (!item || !(await isHeldBack(item))) kept.push(index);
+          if (!item || source.rejectionOf?.(item) || !(await isHeldBack(item))) kept.push(index);
         }
         if (output.unknownStamp && output.metOthers) throw partlyStamped(job, [output.unknownStamp]);
         yield withOnly(page, kept);

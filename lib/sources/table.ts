@@ -1,4 +1,6 @@
 import { type Condition, allOf, parseCondition } from '../expressions/condition';
+import { splitComputed } from '../expressions/split';
+import { filterRejection } from '../expressions/uncomputable';
 import { readInput } from '../dynamodb/read-input';
 import { type Item, keyId, keyOf } from '../items/item';
 import { digestOf } from '../items/digest';
@@ -10,7 +12,7 @@ import type { IndexInfo, KeyAttribute, TableInfo } from '../job/table';
 import type { Asked, Context, Slice } from '../flow/context';
 import type { Page, Source } from '../flow/pass';
 import { takesSample } from '../flow/sample';
-import { Fetcher, itemsBehind, meets, rechecked } from './index-entries';
+import { Fetcher, itemsBehind, mayMeet, meets, rechecked } from './index-entries';
 import { type Split, indexOf, membership, splitFilter } from './index-filter';
 
 const FIRST_ITEMS = 25;
@@ -45,6 +47,8 @@ export function whereOf(job: Asked & Partial<Pick<Context, 'plan'>>): Condition 
 export interface Read {
   /** The Scan or Query, less its segment. */
   input: ReadInput;
+  /** The parts of the filter that are left to test on what it returns, or on the items behind that. */
+  kept: Condition[];
   /** If it reads an index: which, and what is left of the filter. */
   through?: { index: IndexInfo; split: Split };
 }
@@ -62,7 +66,7 @@ export function readOf(
   const ConsistentRead = consistent ?? request.consistentRead ?? !index?.global;
   if (!index) {
     const selection = { where, queryKeys: table.keys, attributes: attributes && [...keys, ...attributes] };
-    return { input: { ConsistentRead, ...readInput(selection) } };
+    return { input: { ConsistentRead, ...readInput(selection) }, kept: splitComputed(where).computed };
   }
 
   const fetches = fetchesItems(request);
@@ -72,7 +76,11 @@ export function readOf(
     queryKeys: split.isQuery ? index.keys : undefined,
     attributes: fetches ? [...keys, ...(attributes ?? [])] : undefined,
   });
-  return { input: { IndexName: index.name, ConsistentRead, ...expressions }, through: { index, split } };
+  return {
+    input: { IndexName: index.name, ConsistentRead, ...expressions },
+    kept: split.kept,
+    through: { index, split },
+  };
 }
 
 function readFor(job: Context, options: SourceOptions): Read {
@@ -88,7 +96,10 @@ export function isQuery(job: Context, options: SourceOptions = {}): boolean {
  * Through an index they are the table's own current items, except in a count.
  */
 export function items(job: Context, options: SourceOptions = {}): Source<Item> {
-  const { keys } = job.plan[options.role ?? 'table']!;
+  const table = job.plan[options.role ?? 'table']!;
+  const { keys } = table;
+  const { computed } = splitComputed(options.unfiltered ? undefined : filterOf(job));
+  const workedOut = computed.length > 0 ? allOf(...computed) : undefined;
   return {
     layout() {
       if (isQuery(job, options)) return { total: 1, segments: 1, concurrency: 1, expectedItems: undefined };
@@ -97,13 +108,18 @@ export function items(job: Context, options: SourceOptions = {}): Source<Item> {
     },
     pages: (slice, attributes) => itemPages(slice, { ...options, attributes }),
     originOf: (item) => ({ key: encodeItem(keyOf(item, keys)) }),
+    rejectionOf: workedOut && ((item) => filterRejection(workedOut, item, table)),
     shrinks: 'deleted',
   };
 }
 
 /** The keys that the request's index lists for its filter, with no look at the table. */
 export function indexedKeys(job: Context): Source<Item> {
-  return { ...items(job), pages: (slice) => readPages(slice, {}, () => slice.pageSize()) };
+  return {
+    ...items(job),
+    pages: (slice) => readPages(slice, {}, () => slice.pageSize()),
+    rejectionOf: undefined,
+  };
 }
 
 /** Which part of the key space a segment covers. Segments start in order, and so are spread over it. */
@@ -116,15 +132,21 @@ function pageOf(entries: Item[], keys: KeyAttribute[], scanned: number, cursor?:
 }
 
 function itemPages(slice: Slice, options: SourceOptions): AsyncIterable<Page<Item>> {
-  const { through } = readFor(slice, options);
-  if (!through) return readPages(slice, options, () => slice.pageSize());
-  return fetchesItems(slice.request) ? fetchedPages(slice, through) : entryPages(slice, through.split);
+  const { through, kept } = readFor(slice, options);
+  return through && fetchesItems(slice.request)
+    ? fetchedPages(slice, through)
+    : keptPages(slice, options, kept);
 }
 
-async function* entryPages(slice: Slice, { kept }: Split): AsyncIterable<Page<Item>> {
-  for await (const { entries, scanned, cursor } of readPages(slice, {}, () => slice.pageSize())) {
-    const matching = entries.filter((entry) => meets(entry, kept));
-    yield pageOf(matching, slice.plan.table.keys, scanned, cursor);
+async function* keptPages(
+  slice: Slice,
+  options: SourceOptions,
+  kept: Condition[],
+): AsyncIterable<Page<Item>> {
+  const { keys } = slice.plan[options.role ?? 'table']!;
+  for await (const { entries, scanned, cursor } of readPages(slice, options, () => slice.pageSize())) {
+    const left = entries.filter((entry) => mayMeet(entry, kept));
+    yield pageOf(left, keys, scanned, cursor);
   }
 }
 
@@ -172,10 +194,10 @@ async function* readPages(
 export async function firstItems(job: Context): Promise<Item[]> {
   const { request, plan } = job;
   const channel = job.channel('table', 'read');
-  const { input, through } = readFor(job, {});
+  const { input, kept, through } = readFor(job, {});
   const segment = takesSample(request) && { Segment: 0, TotalSegments: plan.layout.total };
   const { Items = [] } = await readPage(channel, { ...input, ...segment, Limit: FIRST_ITEMS }, 1);
-  if (!through) return Items;
+  if (!through) return Items.filter((item) => meets(item, kept));
   const where = whereOf(job);
   const found = await itemsBehind(channel, plan.table, Items, true);
   return found.filter((item) => meets(item, where ? [where] : []));

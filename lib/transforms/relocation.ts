@@ -1,5 +1,5 @@
 /** From an item to what it becomes under its new key. */
-import { matches } from '../expressions/evaluate';
+import { Uncomputable, verdictOf } from '../expressions/match';
 import type { Context } from '../flow/context';
 import { type Item, attribute, describeKey, keyId, sameItem } from '../items/item';
 import { JobError, Rejection } from '../job/errors';
@@ -25,9 +25,14 @@ export async function relocation(job: Context): Promise<Relocate> {
     );
   };
 
+  const unjudged = (item: Item, { why }: Uncomputable): JobError =>
+    new JobError(
+      'UnsafeUpdate',
+      `The scan could meet ${named(item)} again after its move, and would reject it, since "where" then cannot be computed: ${why}. Add a test to "where" that moved items fail, such as attribute_exists(…) AND (…).`,
+    );
+
   /** The scan may meet the moved item, and must then leave it alone. */
   const refuseRepeat = async (item: Item, moved: Item): Promise<void> => {
-    if (where && !matches(where, moved)) return;
     let hazard: string;
     try {
       const again = await resultOf(moved);
@@ -54,7 +59,9 @@ export async function relocation(job: Context): Promise<Relocate> {
         );
       return undefined;
     }
-    if (!marker) return refuseRepeat(item, moved).then(() => moved);
+    const verdict = where ? verdictOf(where, moved) : true;
+    if (verdict instanceof Uncomputable) throw unjudged(item, verdict);
+    if (!marker) return verdict ? refuseRepeat(item, moved).then(() => moved) : moved;
     if (holdsData(moved, marker))
       throw new Rejection(
         'ItemRejected',

@@ -1,5 +1,6 @@
 /** From an item to what should be in its place, by an update or a transform that is worked out here. */
-import { applyUpdate, matches } from '../expressions/evaluate';
+import { applyUpdate } from '../expressions/evaluate';
+import { Uncomputable, verdictOf } from '../expressions/match';
 import type { Path } from '../expressions/reader';
 import { type Action, isComputed, parseUpdate, readsOf } from '../expressions/update';
 import type { Asked, Context } from '../flow/context';
@@ -72,7 +73,9 @@ export async function reviser(job: Context): Promise<(item: Item) => Promise<Rev
         `${subject} changes the key of ${named()} in "${name}". To give items new keys, use "move".`,
       );
     }
-    if (job.request.marker || (where && !matches(where, after))) return { after };
+    const verdict = where ? verdictOf(where, after) : true;
+    if (verdict instanceof Uncomputable) return { after, failsAgain: true };
+    if (job.request.marker || !verdict) return { after };
 
     const again = await tryOn(after);
     if (again instanceof InvalidValue) return { after, failsAgain: true };

@@ -2,13 +2,16 @@
 import { checkExpressions } from '../checks/expressions';
 import { budgetOf } from '../dynamodb/budget-rules';
 import { readPage } from '../dynamodb/scan';
+import { allOf } from '../expressions/condition';
+import { matches } from '../expressions/evaluate';
+import { filterRejection } from '../expressions/uncomputable';
 import type { Context } from '../flow/context';
 import { type Item, READ_UNIT_BYTES, keyId, keyOf } from '../items/item';
 import { decodeItem, encodeItem } from '../items/typed-json';
 import { JobError } from '../job/errors';
 import { FIND_LIMIT, type FindRequest, type Found } from '../job/look';
 import { emptyTally } from '../job/record';
-import { itemsBehind, meets } from '../sources/index-entries';
+import { itemsBehind } from '../sources/index-entries';
 import { readOf, whereOf } from '../sources/table';
 import { contextOf, unbudgeted } from './context';
 import { READING_MS } from './in-time';
@@ -91,9 +94,18 @@ async function* steps(
   const { table } = job.plan;
   const channel = job.channel('table', 'read');
   const indexKeys = table.indexes.find(({ name }) => name === job.request.index)?.keys;
-  const { input } = readOf(job, table, { attributes: indexKeys?.map(({ name }) => name) });
+  const { input, kept } = readOf(job, table, { attributes: indexKeys?.map(({ name }) => name) });
   const positionOf = (entry: Item): Item => keyOf(entry, [...table.keys, ...(indexKeys ?? [])]);
-  const where = whereOf(job);
+  // An index's entry may be stale, so the item behind it is held against the whole filter.
+  const left = indexKeys ? allOf(whereOf(job)) : allOf(...kept);
+  let hasWarned = false;
+  const isMatch = (item: Item): boolean => {
+    if (matches(left, item)) return true;
+    const rejection = hasWarned ? undefined : filterRejection(left, item, table);
+    if (rejection) job.warn(`Items that a job would reject are left out. ${rejection.message}`);
+    hasWarned ||= rejection !== undefined;
+    return false;
+  };
   const rate = Math.min(MAX_UNITS_PER_SECOND, budgetOf(job.request, table, 'read')?.units ?? Infinity);
   const [startedAt, unitsBefore] = [retry.clock.now(), channel.consumedUnits];
   const owedMs = (): number =>
@@ -110,13 +122,10 @@ async function* steps(
     for (let from = 0; from < entries.length; from += FETCHED) {
       const some = entries.slice(from, from + FETCHED);
       const fetched = indexKeys ? await itemsBehind(channel, table, some, true) : [];
-      const current = new Map(
-        fetched
-          .filter((item) => meets(item, where ? [where] : []))
-          .map((item) => [keyId(item, table.keys), item]),
-      );
+      const current = new Map(fetched.map((item) => [keyId(item, table.keys), item]));
       for (const entry of some) {
-        const match = indexKeys ? current.get(keyId(entry, table.keys)) : entry;
+        const item = indexKeys ? current.get(keyId(entry, table.keys)) : entry;
+        const match = item && isMatch(item) ? item : undefined;
         yield { match, after: entry === entries.at(-1) ? end : positionOf(entry), scanned };
         scanned = 0;
       }

@@ -183,8 +183,7 @@ test.each([
 });
 
 test.each([
-  ["lower(email) = 'a'", 'lower(email) computes with an attribute'],
-  ['(a + 1) > 2', 'a + 1 computes with an attribute'],
+  ['status <> n/a', "write 'n/a'"],
   ['status = in-progress', "write 'in-progress'"],
   ['a = 1 || b = 2', 'write OR'],
   ["status <> 'a' || 'b'", 'does not mean OR'],

@@ -100,13 +100,12 @@ test.each([
   ["'a' IS NULL", /position 1: IS NULL tests an attribute/],
   ['size(a) IS NULL', /position 1: IS NULL tests an attribute/],
   ['a IS 1', /position 6: expected NULL/],
-  ['a NOT = 1', /position 7: expected IN or BETWEEN/],
-  ["a LIKE '%x'", /position 3: DynamoDB has no LIKE, and nothing equal to '%x'/],
-  ["a LIKE 'x%y%'", /nothing equal to 'x%y%'/],
-  ["a LIKE 'x\\%'", /nothing equal to/],
-  ['a LIKE b', /nothing equal to this pattern/],
-  ["a LIKE 'x_%'", /_ stands for itself/],
-  ["a ILIKE 'x%'", /upper and lower case differ/],
+  ['a NOT = 1', /position 7: expected IN, BETWEEN or LIKE/],
+  ["a LIKE 'x\\%'", /position 8: a backslash escapes nothing by itself/],
+  ["a LIKE 'x!y' ESCAPE '!'", /! must be followed by %, _ or another !/],
+  ["a LIKE 'x' ESCAPE '!!'", /ESCAPE takes one character/],
+  ['a LIKE b', /position 8: the pattern of LIKE must be a string/],
+  ["'a' LIKE 'x%'", /position 1: LIKE tests the text of an attribute/],
   ["a = '2024-01-15' b", /expected AND, OR or the end/],
   ['a == 1', /position 4/],
   ['a = 1 AND', /position 10: .* found the end/],
@@ -121,18 +120,6 @@ test.each([
   ],
 ])('the condition %j is refused', (where, message) => {
   expect(() => parseCondition(where)).toThrow(message);
-});
-
-test.each([
-  ["a LIKE 'x%'", "begins_with(a, 'x')"],
-  [`"a b".c like '%it''s%'`, `contains("a b".c, 'it''s')`],
-  ["a LIKE 'x'", "a = 'x'"],
-  ["a LIKE '%'", "attribute_type(a, 'S')"],
-  ["a ILIKE 'x%'", "begins_with(a, 'x')"],
-  ["a NOT LIKE 'x%'", "attribute_type(a, 'S') AND NOT begins_with(a, 'x')"],
-])('%s is answered with %s', (where, advice) => {
-  expect(() => parseCondition(where)).toThrow(`Write ${advice}.`);
-  expect(() => parseCondition(advice)).not.toThrow();
 });
 
 test.each([

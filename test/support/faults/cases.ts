@@ -26,6 +26,8 @@ const stale = (item) => ({ ...keyOf(item), note: S('stale') });
 const jsonLines = (items) => items.map((Item) => `${JSON.stringify({ Item })}\n`).join('');
 
 const FREE = "plan = 'free'";
+/** The same items, by a filter that the worker evaluates. */
+const FREE_COMPUTED = "upper(plan) LIKE 'F%E'";
 const isFree = (item) => item.plan.S === 'free';
 
 /** Two in three are on the free plan, and some share a partition key. */
@@ -136,6 +138,22 @@ const deleteWhere = (options) => async (given) => {
     request: { table: table.name, where: FREE, ...options },
     table,
     play: (model) => model.read(table.items, isFree).forEach((item) => model.delete(item)),
+  };
+};
+
+/** The filter has no answer for the free accounts whose balance is missing or is text. */
+const deleteWithBadItems = (options) => async (given) => {
+  const table = await given.table(KEYS, withBadBalances);
+  const hasBalance = (item) => item.balance?.N;
+  return {
+    request: { table: table.name, where: `balance * 2 > 210 AND ${FREE}`, ...options },
+    table,
+    play(model) {
+      for (const item of table.items.filter((one) => isFree(one) && !hasBalance(one)))
+        model.reject({ key: keyOf(item), code: 'ItemRejected' });
+      for (const item of model.read(table.items, (one) => isFree(one) && hasBalance(one) > 105))
+        model.delete(item);
+    },
   };
 };
 
@@ -399,6 +417,7 @@ export const CASES = {
   },
   copy: {
     'with verify': copy({ verify: true }),
+    'by a computed filter, with verify': copy({ where: FREE_COMPUTED, verify: true }),
     'with skip': copy({ ifExists: 'skip', where: FREE }),
     'one to many': copySplit({}),
     'one to many, with skip': copySplit({ ifExists: 'skip' }),
@@ -412,6 +431,8 @@ export const CASES = {
     'by where': deleteWhere({}),
     'by where, without recheck': deleteWhere({ recheck: false }),
     'by where, undoable': deleteWhere({ undoable }),
+    'by a computed filter, with bad items': deleteWithBadItems({}),
+    'by a computed filter, undoable': deleteWithBadItems({ undoable }),
     'by keys': deleteKeys({}),
     'by keys, undoable': deleteKeys({ undoable }),
     'through an index': deleteThroughIndex({}),
@@ -421,6 +442,8 @@ export const CASES = {
     'without a marker': label({}),
     'with a marker': credit({ where: FREE }),
     'leaving its filter': upgrade({}),
+    'leaving a computed filter': upgrade({ where: FREE_COMPUTED }),
+    'with a marker and a computed filter': credit({ where: FREE_COMPUTED }),
     'with bad items': credit({}, withBadBalances),
     'undoable, leaving its filter': upgrade({ undoable }),
     'undoable, with bad items': credit({ undoable }, withBadBalances),
@@ -440,6 +463,7 @@ export const CASES = {
   move: {
     'to keys that then stay': move({ pk: 'account#{sk}' }),
     'with a marker': move(stamping),
+    'leaving a computed filter': move({ ...leavingFilter, where: "upper(pk) LIKE 'ORG#%'" }),
     'leaving its filter, with taken keys': move({ ...leavingFilter, taken: true }),
     'undoable, with taken keys': move({ ...leavingFilter, taken: true, undoable }),
   },
@@ -458,6 +482,7 @@ export const CASES = {
   diff: {
     plain: diff({}),
     'with where': diff({ where: FREE }),
+    'with a computed filter': diff({ where: FREE_COMPUTED }),
     'with a report': diff({ reports: true }),
     'with a module and a report': diff({ reports: true, module: same }),
   },

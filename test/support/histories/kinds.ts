@@ -51,7 +51,7 @@ export const KINDS = {
       operation: 'update',
       table,
       update: `SET note = upper(team) || '${tag}'`,
-      where: whereIn(group),
+      where: `attribute_exists(team) AND upper(team) = upper('${group}')`,
     },
     change: inGroup(group, (item) => ({ ...item, note: group.toUpperCase() + tag })),
     attributes: ['note'],
