@@ -2,6 +2,7 @@ import { GetResourcePolicyCommand, ListTagsOfResourceCommand, type Tag } from '@
 import { hasCode, messageOf } from '../../job/errors';
 import type { ServiceConfig } from '../clients';
 import { type TableHandle, callTable } from '../describe-table';
+import { readSetting } from './read-setting';
 import { isNamed, statusOf } from '../faults';
 import { SETTINGS, SETTING_NAMES, type Settings, labelOf } from './settings';
 import { type Shape, describeFully, shapeOf } from './shape';
@@ -52,7 +53,7 @@ export async function readDefinition(handle: TableHandle, scaling?: ServiceConfi
   const policyOf = async (ResourceArn?: string): Promise<string | undefined> =>
     ResourceArn &&
     (
-      await callTable(handle, (options) =>
+      await readSetting(handle, (options) =>
         handle.client.send(new GetResourcePolicyCommand({ ResourceArn }), options),
       )
     ).Policy;
@@ -116,7 +117,7 @@ async function readTags(handle: TableHandle, ResourceArn?: string): Promise<Tag[
   const tags: Tag[] = [];
   let NextToken: string | undefined;
   do {
-    const page = await callTable(handle, (options) =>
+    const page = await readSetting(handle, (options) =>
       handle.client.send(new ListTagsOfResourceCommand({ ResourceArn, NextToken }), options),
     );
     tags.push(...(page.Tags ?? []));

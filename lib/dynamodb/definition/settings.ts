@@ -11,6 +11,7 @@ import {
   UpdateTimeToLiveCommand,
 } from '@aws-sdk/client-dynamodb';
 import { type TableHandle, callTable } from '../describe-table';
+import { readSetting } from './read-setting';
 
 /** What CreateTable cannot set. A setting that is off is absent. */
 export interface Settings {
@@ -57,7 +58,7 @@ export const SETTINGS: Record<SettingName, Setting> = {
   timeToLive: {
     label: 'time to live',
     async read(table, TableName) {
-      const { TimeToLiveDescription: found } = await callTable(table, (options) =>
+      const { TimeToLiveDescription: found } = await readSetting(table, (options) =>
         table.client.send(new DescribeTimeToLiveCommand({ TableName }), options),
       );
       return [{ part: { attribute: found?.AttributeName }, state: stateOf(found?.TimeToLiveStatus) }];
@@ -71,7 +72,7 @@ export const SETTINGS: Record<SettingName, Setting> = {
   pointInTimeRecovery: {
     label: 'point-in-time recovery',
     async read(table, TableName) {
-      const reply = await callTable(table, (options) =>
+      const reply = await readSetting(table, (options) =>
         table.client.send(new DescribeContinuousBackupsCommand({ TableName }), options),
       );
       const found = reply.ContinuousBackupsDescription?.PointInTimeRecoveryDescription;
@@ -94,7 +95,7 @@ export const SETTINGS: Record<SettingName, Setting> = {
     label: 'the Kinesis destination',
     many: true,
     async read(table, TableName) {
-      const { KinesisDataStreamDestinations: found = [] } = await callTable(table, (options) =>
+      const { KinesisDataStreamDestinations: found = [] } = await readSetting(table, (options) =>
         table.client.send(new DescribeKinesisStreamingDestinationCommand({ TableName }), options),
       );
       return found.map((one) => ({
@@ -121,7 +122,7 @@ export const SETTINGS: Record<SettingName, Setting> = {
     async read(table, TableName, indexes) {
       const found: PartState[] = [];
       for (const index of [undefined, ...indexes]) {
-        const reply = await callTable(table, (options) =>
+        const reply = await readSetting(table, (options) =>
           table.client.send(new DescribeContributorInsightsCommand({ TableName, IndexName: index }), options),
         );
         found.push({
