@@ -2,7 +2,7 @@
 import { messageOf } from '../lib/job/errors';
 import type { Preview } from '../lib/job/job';
 import { describePlace } from '../lib/job/describe-place';
-import { number } from '../lib/words/figures';
+import { itemCountText } from '../lib/words/stakes';
 import { type Child, element, fill, fromTemplate, onSubmit, part, terms, warningLines } from './dom';
 
 export interface Question {
@@ -13,17 +13,17 @@ export interface Question {
   act: () => Promise<void>;
 }
 
-export function placeRows({ tables }: Preview): [string, Child][] {
-  return tables.map(({ name, items, replicas, ...place }, index) => [
+export function placeRows({ tables }: Pick<Preview, 'tables'>): [string, Child][] {
+  return tables.map((table, index) => [
     index === 0 ? 'Table' : 'Target',
     element(
       'span',
       {},
-      element('b', {}, name),
-      `, about ${number(items)} items`,
+      element('b', {}, table.name),
+      `, ${itemCountText(table)}`,
       element('br'),
-      describePlace(place),
-      replicas && `, with replicas in ${replicas.join(', ')}`,
+      describePlace(table),
+      table.replicas && `, with replicas in ${table.replicas.join(', ')}`,
     ),
   ]);
 }

@@ -2,6 +2,7 @@
 import type { Job, Preview } from '../lib/job/job';
 import type { AnyRequest } from '../lib/job/request';
 import { describePlace } from '../lib/job/describe-place';
+import { afterDryRun, ifExistsText, lackingText, matchingText, undoText } from '../lib/words/stakes';
 import { Problem, call, codeOf, pause, starter } from './api';
 import { confirmation, placeRows } from './confirmation';
 import { element, fill, part, warningLines } from './dom';
@@ -101,9 +102,8 @@ function showDryRun(request: AnyRequest, job: Job): void {
 function offerRun(request: AnyRequest, preview: Preview, dryRun: Job): void {
   const [attempt, start] = [current, starter(request)];
   const placesIn = ({ tables }: Preview): string => tables.map(describePlace).join();
-  const undo = request.undoable
-    ? 'Possible: the job keeps a journal.'
-    : 'Not possible: the job keeps no journal.';
+  const known = afterDryRun(preview, dryRun);
+  const { matching } = known;
   let sent = false;
   const act = async (): Promise<void> => {
     // The server may have been started again on this port, with other credentials or another endpoint.
@@ -122,9 +122,12 @@ function offerRun(request: AnyRequest, preview: Preview, dryRun: Job): void {
       {
         table: nameOf(request.target ?? request.table)!,
         rows: [
-          ...placeRows(preview),
+          ...placeRows(known),
           ...requestRows(request),
-          ['Undo', request.operation !== 'export' && undo],
+          ['Matches', matching && matchingText(matching)],
+          ['Of them', matching?.lacking && lackingText(matching.lacking, matching)],
+          ['Writes', ifExistsText(request)],
+          ['Undo', undoText(request)],
         ],
         label: `Run the ${request.operation}`,
         act,

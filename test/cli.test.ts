@@ -78,7 +78,7 @@ test('without a terminal or --yes, it shows what is at stake and changes nothing
   const { status, stderr } = await cli(['clear', table]);
   expect([status, stderr]).toEqual([
     2,
-    expect.stringMatching(`${table}: about 5 items .* account 000000000000, region us-east-1[^]*--yes`),
+    expect.stringMatching(`${table}: 5 items .* account 000000000000, region us-east-1[^]*--yes`),
   ]);
   expect((await cli(['copy', table, target])).status).toBe(2);
   expect((await cli(['clear', table, 'mistyped', '--yes'])).status).toBe(2);

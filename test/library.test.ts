@@ -135,10 +135,12 @@ describe.each(['cjs', 'esm'])('bundled as %s, alone in a folder, with no home to
     writeFileSync(join(cwd, 'mark.cjs'), 'module.exports = (item) => ({ ...item, seen: { BOOL: true } });');
     writeFileSync(join(cwd, 'raw.ts'), 'enum Kind { A }\nexport default (item: object) => item;');
     const copy = (module) => ({ operation: 'copy', table, target, transform: [{ module }] });
-    const requests = [copy('./mark.cjs'), copy('./raw.ts'), { operation: 'clear', table, undoable: true }];
+    const clear = { operation: 'clear', table, undoable: true };
+    const requests = [copy('./mark.cjs'), copy('./raw.ts'), clear, { ...clear, dryRun: true }];
     expect(await outcomes(requests, { AWS_LAMBDA_FUNCTION_NAME: 'mine' })).toEqual([
       'succeeded',
       expect.stringMatching(/^TransformFailed: .*raw\.ts.*build it into one \.cjs file/s),
+      expect.stringMatching(/^InvalidRequest: .*journal.*Set "home"/),
       expect.stringMatching(/^InvalidRequest: .*journal.*Set "home"/),
     ]);
     await world.expectItems(

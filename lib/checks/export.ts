@@ -1,6 +1,7 @@
 import { realLocation } from '../files/disk';
 import { listInput } from '../files/input';
 import { isFolder } from '../files/storage';
+import { refuseUnwritable } from '../files/writable';
 import { WRITERS, formatOf } from '../files/write-items';
 import type { Context } from '../flow/context';
 import { takesSample } from '../flow/sample';
@@ -35,6 +36,7 @@ export async function checkExportFile(job: Context<Request>): Promise<void> {
   if (!isFolder(request.file) && !request.where)
     refuseLargeFile(job, share * plan.size.items * plan.size.bytesPerItem);
   await (isFolder(request.file) ? refuseTakenFolder : refuseTakenFile)(job, request.file);
+  if (!plan.pipes?.output) await refuseUnwritable(request.file);
   await refuseReplacingKeys(job);
   if (loses) job.warn(loses);
 }

@@ -8,6 +8,7 @@ import { updateFindings } from '../expressions/check-update';
 import { type Effect, whereFindings } from '../expressions/check-where';
 import { type Condition, allOf, conjuncts, operandsOf } from '../expressions/condition';
 import { conditionProblem, matches, updateProblem } from '../expressions/evaluate';
+import { lackingAmong } from '../expressions/lacking';
 import { parseUpdate, setAction } from '../expressions/update';
 import type { Item } from '../items/item';
 import { JobError, hasCode } from '../job/errors';
@@ -32,6 +33,8 @@ export interface Checked {
   items: Item[];
   warnings: string[];
   matching?: Matching;
+  /** Whether the sample holds every item of the table. */
+  isWholeTable?: boolean;
 }
 
 /** Refuses plain mistakes in `where` and `update`, warns of doubts, and returns the sample. */
@@ -40,9 +43,11 @@ export async function checkExpressions(job: Context): Promise<Item[]> {
   const changesInPlace = request.update !== undefined || (request.transform && !plan.target);
   if (request.where === undefined && !changesInPlace) return [];
   const channel = job.channel('table', 'read');
-  const { items, warnings, matching } = await checkAgainstTable(channel, job, plan.table, plan.size);
+  const checked = await checkAgainstTable(channel, job, plan.table, plan.size);
+  const { items, warnings, matching, isWholeTable } = checked;
   for (const warning of warnings) job.warn(warning);
   plan.matching = matching;
+  if (isWholeTable) plan.size = { ...plan.size, items: items.length, counted: 'all' };
   // DynamoDB has the last word on the filter.
   if (request.where !== undefined) await readPage(channel, { ...readOf(job, plan.table).input, Limit: 1 }, 1);
   return items;
@@ -88,7 +93,8 @@ export async function checkAgainstTable(
   }
 
   const warnings = judge(request, findings);
-  if (!where) return { items: sample.items, warnings };
+  const isWholeTable = sample.complete && !pinned && !index;
+  if (!where) return { items: sample.items, warnings, isWholeTable };
   const matched = sample.items.filter((item) => matches(where, item)).length;
   if (request.operation === 'delete' && matched > 1 && matched === sample.items.length && !pinned?.isAll) {
     const which = `${sample.complete ? 'items' : 'sampled items'}${pinned ? ' of its partition key' : ''}`;
@@ -97,7 +103,8 @@ export async function checkAgainstTable(
   return {
     items: sample.items,
     warnings,
-    matching: estimate(matched, sample, pinned || index ? undefined : size),
+    matching: matchingOf(where, sample, pinned || index ? undefined : size),
+    isWholeTable,
   };
 }
 
@@ -166,7 +173,7 @@ function notHeld(
 }
 
 /** The Query for the items that could match, if `where` pins a partition key. `isAll`: it says no more. */
-function keyCondition(
+export function keyCondition(
   where: Condition,
   table: TableInfo,
   index?: IndexInfo,
@@ -182,6 +189,14 @@ function keyCondition(
     if (input.KeyConditionExpression) return { input, isAll: parts.length === all.length };
   }
   return undefined;
+}
+
+function matchingOf(where: Condition, sample: Sample, size?: SizeEstimate): Matching {
+  const matched = sample.items.filter((item) => matches(where, item));
+  const matching = estimate(matched.length, sample, size);
+  const lacking = lackingAmong(where, matched);
+  if (!lacking) return matching;
+  return { ...matching, lacking: { ...lacking, items: estimate(lacking.items, sample, size).items } };
 }
 
 /** Scales the sample up to `size`. Nothing says how many items one key or an index has. */

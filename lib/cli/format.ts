@@ -1,9 +1,10 @@
-import type { Job, Matching, Preview, Status } from '../job/job';
+import type { Job, Preview, Status } from '../job/job';
 import { describePlace, isAws } from '../job/place';
 import type { AnyRequest } from '../job/request';
 import type { ItemChange } from '../job/results';
-import { requestFacts } from '../words/facts';
+import { type Fact, requestFacts } from '../words/facts';
 import { counted, duration, number, size } from '../words/figures';
+import { ifExistsText, lackingText, matchingText, itemCountText, undoText } from '../words/stakes';
 import { summaryOf, title } from '../words/summary';
 import { undoneStatus } from '../words/undone';
 import { printable } from '../words/values';
@@ -91,26 +92,23 @@ function age(seconds: number): string {
   return `${Math.max(0, Math.floor(seconds / length))}${unit}`;
 }
 
-function matchingText({ items, outOf, exact, sampled, atLeast }: Matching): string {
-  if (exact) return `${number(items)} of ${number(outOf)} items`;
-  if (atLeast) return `${number(items)} of the first ${number(outOf)} items, and there are more`;
-  if (items === 0) return `none of ${number(sampled)} sampled items, out of about ${number(outOf)}`;
-  return `about ${number(items)} of ${number(outOf)} items, judging by ${number(sampled)}`;
+export function previewText(request: AnyRequest, { tables, matching, warnings = [] }: Preview): string {
+  const lines: [label: string, text: string | undefined][] = [
+    ...tables.map((table): Fact => [table.atRisk ? 'changes' : 'uses', tableText(table)]),
+    ...requestFacts(request),
+    ['steps', request.transform && JSON.stringify(request.transform)],
+    ['matches', matching && matchingText(matching)],
+    ['of them', matching?.lacking && lackingText(matching.lacking, matching)],
+    ['writes', ifExistsText(request)],
+    ['undo', undoText(request)],
+    ...warnings.map((warning): Fact => ['warning', warning]),
+  ];
+  const shown = lines.flatMap(([label, text]) => (text ? `  ${label.padEnd(7)} ${text}` : []));
+  return printable([title(request), ...shown].join('\n'));
 }
 
-export function previewText(request: AnyRequest, { tables, matching, warnings = [] }: Preview): string {
-  const lines = tables.map(
-    ({ name, items, bytes, atRisk, replicas, ...place }) =>
-      `  ${atRisk ? 'changes' : 'uses   '} table ${name}: about ${number(items)} items (${size(bytes)}), ${describePlace(place)}${replicas ? `, with replicas in ${replicas.join(', ')}` : ''}`,
-  );
-  const details = requestFacts(request).map(([label, text]) => `  ${label.padEnd(7)} ${text}`);
-  return printable(
-    [
-      title(request),
-      ...lines,
-      ...details,
-      ...(matching ? [`  matches ${matchingText(matching)}`] : []),
-      ...warnings.map((warning) => `  warning ${warning}`),
-    ].join('\n'),
-  );
+function tableText(table: Preview['tables'][0]): string {
+  const { name, bytes, replicas } = table;
+  const reach = replicas ? `, with replicas in ${replicas.join(', ')}` : '';
+  return `table ${name}: ${itemCountText(table)} (${size(bytes)}), ${describePlace(table)}${reach}`;
 }

@@ -24,6 +24,7 @@ const COUNTING = { units: 512, seconds: 10 };
 export async function estimateSize(channel: Channel, table: TableInfo): Promise<SizeEstimate> {
   let items = 0;
   let bytesPerItem = 0;
+  let counted: SizeEstimate['counted'];
   const countOn = async (sliver: ReadInput): Promise<{ count: number; ended: boolean }> => {
     let units = Math.min(COUNTING.units, COUNTING.seconds * (table.capacity.read ?? Infinity));
     let count = 0;
@@ -57,8 +58,9 @@ export async function estimateSize(channel: Channel, table: TableInfo): Promise<
       // Slivers miss a huge key, so only a count to the table's end proves a higher `ItemCount` stale.
       const whole = await countOn({});
       items = whole.ended ? whole.count : Math.max(items, whole.count, table.itemCount);
+      if (items === whole.count) counted = whole.ended ? 'all' : 'first';
     }
     break;
   }
-  return { items, bytesPerItem, exact: false };
+  return { items, bytesPerItem, exact: false, counted };
 }

@@ -63,6 +63,12 @@ export const segmentViewSchema = z.strictObject({
   scanned: z.int(),
 });
 
+/** A test such as `<>` holds for an item without the attribute too. */
+const lackingSchema = z.strictObject({
+  items: z.int(),
+  attributes: z.array(z.string()).describe('as a filter names them; each item lacks at least one'),
+});
+
 /** About how many items a `where` matches, judged by a sample. */
 const matchingSchema = z.strictObject({
   items: z.int().describe('zero, unless exact, says only that none of the sample matches'),
@@ -75,6 +81,9 @@ const matchingSchema = z.strictObject({
     .describe(
       'there are more items than the sample, but how many is unknown, so both figures are lower bounds',
     ),
+  lacking: lackingSchema
+    .optional()
+    .describe('those of "items" that match only because they lack an attribute'),
 });
 
 /** What a request would touch, shown before asking whether to go on. */
@@ -87,7 +96,10 @@ export const previewSchema = z.strictObject({
       endpoint: z.string().optional(),
       replicas: z.array(z.string()).optional().describe('the other regions that changes to it reach'),
       atRisk: z.boolean().describe('whether the job may remove or change items that are in it'),
-      items: z.int().describe('an estimate'),
+      items: z.int().describe('an estimate, unless exact'),
+      exact: z.boolean().optional().describe('whether every item was counted'),
+      atLeast: z.boolean().optional().describe('so many items were counted, and there are more'),
+      fullScan: z.boolean().optional().describe('whether the job reads every item of it'),
       bytes: z.int().describe('an estimate'),
     }),
   ),
@@ -95,6 +107,7 @@ export const previewSchema = z.strictObject({
   warnings: z.array(z.string()).optional(),
 });
 
+export type Lacking = z.infer<typeof lackingSchema>;
 export type Matching = z.infer<typeof matchingSchema>;
 export type Status = (typeof STATUSES)[number];
 export type Counts = z.infer<typeof countsSchema>;

@@ -60,6 +60,8 @@ export interface SizeEstimate {
   bytesPerItem: number;
   /** Whether the table is so small that every item was counted. */
   exact: boolean;
+  /** Set if `items` is a count, and was not scaled up: of all the items, or only of the first. */
+  counted?: 'all' | 'first';
 }
 
 export function describeKeys(keys: KeyAttribute[]): string {

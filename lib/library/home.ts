@@ -19,7 +19,7 @@ export function chooseHome(given: string | undefined, request?: AnyRequest): str
       `Jobs cannot be kept in ${home}: ${obstacle}. Set "home" or DYNABULK_HOME to a folder that can be written.`,
     );
   }
-  if (request?.undoable && !request.dryRun) {
+  if (request?.undoable) {
     throw new JobError(
       'InvalidRequest',
       `On Lambda, the journal of an undoable job would be lost with the function's instance. Set "home" to a folder that lasts, such as an EFS mount.`,

@@ -4,6 +4,7 @@ import type { RequestOf } from '../job/request';
 import { deletes, deletesUntilEmpty } from '../sinks/deletes';
 import { items } from '../sources/table';
 import { type Recreation, definitionToRestore, recreate } from '../tables/recreate';
+import { subjectOf } from '../tables/rehearse';
 import type { Operation } from './operation';
 
 export const clear: Operation<RequestOf<'clear'>, Recreation | undefined> = {
@@ -14,7 +15,15 @@ export const clear: Operation<RequestOf<'clear'>, Recreation | undefined> = {
   async check(job) {
     const { method, force } = job.request;
     const { name, deletionProtected } = job.plan.table;
-    if (method === 'recreate') return { stage: 'checking', definition: await definitionToRestore(job) };
+    if (method === 'recreate') {
+      const definition = await definitionToRestore(job);
+      const untried = job.request.dryRun && subjectOf(definition);
+      if (untried)
+        job.warn(
+          `A dry run cannot tell whether a new table may use ${untried}. The real run tries that on an empty table, and stops before the drop if it may not.`,
+        );
+      return { stage: 'checking', definition };
+    }
     if (deletionProtected && !force)
       throw new JobError(
         'DeletionProtected',

@@ -8,6 +8,7 @@ import { exportItems } from './export';
 import { importItems } from './import';
 import { move } from './move';
 import type { Operation } from './operation';
+import { withSurvey } from './survey';
 import { undo } from './undo';
 import { update } from './update';
 
@@ -25,5 +26,5 @@ const OPERATIONS: { [Name in OperationName]: Operation<RequestOf<Name>> } = {
 };
 
 export function operationOf({ operation }: { operation: OperationName }): Operation {
-  return OPERATIONS[operation];
+  return withSurvey(OPERATIONS[operation]);
 }

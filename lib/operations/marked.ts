@@ -13,8 +13,8 @@ export function markedStages(
   writing: PassStage,
   first?: PassStage,
 ): (Stage | false | undefined)[] {
-  const { marker, dryRun } = job.request;
-  if (!marker || dryRun) return [first, writing];
+  const { marker } = job.request;
+  if (!marker) return [first, writing];
 
   const state = markerStateOf(job);
   const takeMarker: Stage = {
@@ -31,7 +31,8 @@ export function markedStages(
       pass('check stamps', {
         from: provingStamp(job, state.toProve, wouldChange),
         to: nowhere,
-        checksOnly: true,
+        // It is not `checksOnly`, since a dry run needs the proof too.
+        counted: [],
       }),
     first,
     { ...writing, from },

@@ -10,6 +10,7 @@ import {
 } from '../checks/undo';
 import { journalLine } from '../files/journal-format';
 import { type Context, type EndedPass, sumOutput } from '../flow/context';
+import { refuseOrWarn } from '../flow/obstacle';
 import { type Ending, type Source, type Stage, pass } from '../flow/pass';
 import { keyId } from '../items/item';
 import type { AnyRequest, RequestOf } from '../job/request';
@@ -54,7 +55,7 @@ export const undo: Operation<RequestOf<'undo'>, State> = {
   async check(job) {
     const done = await loadJob(job.store, job.request.job);
     await refuseOtherTable(job, done);
-    if (!job.request.dryRun) await refuseSecondUndo(job, done);
+    await refuseOrWarn(job, () => refuseSecondUndo(job, done));
     const earlierReleases = await undosOfEarlierReleases(job);
     if (earlierReleases.finishedBy)
       job.warn(

@@ -4,6 +4,7 @@ import { WRITERS, formatOf } from '../files/write-items';
 import { type Context, type EndedPass, type Slice, sumOutput } from '../flow/context';
 import { type PartOutput, bufferTimer } from '../flow/parts';
 import type { Ending, Sink, Writer } from '../flow/pass';
+import { scaled } from '../flow/sample';
 import { type Item, itemSize } from '../items/item';
 import { sealOf } from '../items/sealed';
 import type { RequestOf } from '../job/request';
@@ -29,10 +30,44 @@ export function exportedParts(job: Context<Request, object>): Sink<Item> {
     },
     end: (ended) => end(job, ended),
     dryRun: {
-      open: (slice) => ({ write: async (items, report) => reportWritten(items, foreseen(slice, report)) }),
-      end: (ended) => ({ result: forecastOf(job, ended, 'wouldWrite') }),
+      open: (slice) => measuringWriter({ ...slice, request: job.request }),
+      end(ended) {
+        refuseMeasured(job, ended);
+        return { result: forecastOf(job, ended, 'wouldWrite') };
+      },
     },
   };
+}
+
+/** For a dry run: it notes the size and the columns, by which the real run may be refused. */
+function measuringWriter(slice: Slice<Request, unknown, Output>): Writer<Item> {
+  const { request, output } = slice;
+  return {
+    async write(items, report) {
+      reportWritten(items, foreseen(slice as Slice, report));
+      addBytes(output, items);
+      if (!WRITERS[formatOf(request)].header) return;
+      const names = items.flatMap((item) => Object.keys(item));
+      output.columns = orderedColumns(slice, new Set([...(output.columns ?? []), ...names]));
+    },
+  };
+}
+
+function refuseMeasured(job: Context<Request, object>, ended: EndedPass<Output>): void {
+  foundColumns(job, ended);
+  const bytes = sumOutput(ended, (output) => output.bytes);
+  if (!isFolder(job.request.file)) refuseLargeFile(job, scaled(bytes, ended.pass));
+}
+
+function addBytes(output: Partial<Output>, items: Item[]): void {
+  for (const item of items) output.bytes = (output.bytes ?? 0) + (sealOf(item)?.size ?? itemSize(item));
+}
+
+/** The columns of all segments. It refuses more than a CSV file may have. */
+function foundColumns(job: Context<Request, object>, { segments }: EndedPass<Output>): string[] {
+  if (!WRITERS[formatOf(job.request)].header) return [];
+  const names = segments.flatMap(({ output }) => output.columns ?? []);
+  return orderedColumns(job, names);
 }
 
 function reportWritten(items: Item[], report: (index: number, outcome: 'written') => void): void {
@@ -59,8 +94,7 @@ function partWriter(slice: Slice<Request, unknown, Output>): Writer<Item> {
   const write: Writer<Item>['write'] = async (items, report) => {
     reportWritten(items, report);
     buffer.add(items);
-    if (!isFolder(request.file))
-      for (const item of items) output.bytes = (output.bytes ?? 0) + (sealOf(item)?.size ?? itemSize(item));
+    if (!isFolder(request.file)) addBytes(output, items);
   };
   const flush = async (must: boolean): Promise<boolean> => {
     if (!isDue(buffer.bytes, must || streamed)) return false;
@@ -79,12 +113,7 @@ function partWriter(slice: Slice<Request, unknown, Output>): Writer<Item> {
 async function end(job: Context<Request, object>, ended: EndedPass<Output>): Promise<Ending> {
   const { request } = job;
   const format = formatOf(request);
-  const found = WRITERS[format].header
-    ? orderedColumns(
-        job,
-        ended.segments.flatMap(({ output }) => output.columns ?? []),
-      )
-    : [];
+  const found = foundColumns(job, ended);
   const columns = request.columns ?? found;
   const omitted = found.filter((name) => !columns.includes(name));
   const result: Result = {

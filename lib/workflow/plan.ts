@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
+import { warnOfUnrestorable } from '../checks/restorable';
 import { scalingService, withScaling } from '../dynamodb/auto-scaling';
 import { type TableHandle, describeTable, isEmulated, shortName } from '../dynamodb/describe-table';
 import { estimateSize } from '../dynamodb/estimate-size';
@@ -23,6 +24,7 @@ import { type TableInfo, standIn } from '../job/table';
 import { refuseFollowedTable, warnOfFollowers } from '../live/ownership';
 import { operationOf } from '../operations';
 import type { Context } from '../flow/context';
+import { refuseOrWarn } from '../flow/obstacle';
 import { isQuery } from '../sources/table';
 import { loadJob } from '../store/job-store';
 import { modulesDigest } from '../transforms/module-changes';
@@ -82,10 +84,13 @@ export async function plan(runtime: Runtime, draft: JobRecord): Promise<JobRecor
     planned.layout = chooseLayout(request, planned, runtime.host);
   }
   await checkUnfinishedTables(context);
-  await refuseFollowedTable(context);
+  const realRun = { ...context.request, dryRun: false };
+  await refuseOrWarn(context, () => refuseFollowedTable({ ...context, request: realRun }));
   await warnOfFollowers(context);
   await runtime.host.pipes?.input?.spool();
   planned.state = await operation.check(context as Context<AnyRequest, undefined>);
+  const risk = operation.risk?.(request);
+  if (risk) await warnOfUnrestorable(context, risk);
   planned.modulesDigest = await modulesDigest(planned);
   // These come first, since a job keeps only so many.
   const impact = impactWarnings(request, planned, operation.inputBytes?.(planned.state));

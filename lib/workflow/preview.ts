@@ -1,12 +1,15 @@
 import { estimateSize } from '../dynamodb/estimate-size';
 import type { Preview } from '../job/job';
 import type { TableRole } from '../job/record';
-import type { JobRequest } from '../job/request';
-import { exists } from '../job/table';
+import type { AnyRequest, JobRequest } from '../job/request';
+import { type SizeEstimate, exists } from '../job/table';
 import { operationOf } from '../operations';
+import { isQuery } from '../sources/table';
 import { briefContext } from './context';
 import { newJob, plan } from './plan';
 import type { Runtime } from './runtime';
+
+const EMPTY = { items: 0, bytesPerItem: 0, exact: true };
 
 /** Plans without starting, to show what is at stake. */
 export async function preview(runtime: Runtime, request: JobRequest): Promise<Preview> {
@@ -14,15 +17,19 @@ export async function preview(runtime: Runtime, request: JobRequest): Promise<Pr
   const job = await plan(runtime, newJob(id, request, '', runtime.runner.newRun(id)));
   const context = briefContext(runtime, job);
   const risk = context.request.dryRun ? undefined : operationOf(request).risk?.(request);
-  const sizeOf = async (role: TableRole): Promise<{ items: number; bytesPerItem: number }> => {
-    if (role === 'table' && job.plan.layout.expectedItems !== undefined) return job.plan.size;
+  const { index, sample }: AnyRequest = request;
+  const fullScan = operationOf(request).scans(request) && !index && !sample && !isQuery(context);
+  const sizeOf = async (role: TableRole): Promise<SizeEstimate> => {
+    const { size, layout } = job.plan;
+    if (role === 'table' && (layout.expectedItems !== undefined || size.counted)) return size;
     const table = job.plan[role]!;
-    return exists(table) ? estimateSize(context.channel(role, 'read'), table) : { items: 0, bytesPerItem: 0 };
+    return exists(table) ? estimateSize(context.channel(role, 'read'), table) : EMPTY;
   };
   const describe = async (role: TableRole, needs: string[]): Promise<Preview['tables'][0]> => {
     const { name, place, replicas } = job.plan[role]!;
-    const { bytesPerItem, ...size } = await sizeOf(role);
-    const items = Math.max(size.items, (role === 'table' && job.plan.matching?.sampled) || 0);
+    const size = await sizeOf(role);
+    const count = itemCount(size, role === 'table' ? job.plan.matching?.sampled : undefined);
+    const { items } = count;
     const atRisk = needs.includes('write') && (risk === 'changes' || (risk === 'overwrites' && items > 0));
     const regions = needs.includes('write') ? replicas?.map(({ region }) => region) : undefined;
     return {
@@ -30,8 +37,9 @@ export async function preview(runtime: Runtime, request: JobRequest): Promise<Pr
       ...place!,
       ...(regions && { replicas: regions }),
       atRisk,
-      items,
-      bytes: items * bytesPerItem,
+      ...count,
+      bytes: items * size.bytesPerItem,
+      ...(role === 'table' && fullScan && { fullScan }),
     };
   };
   const needs = Object.entries(operationOf(request).needs(request));
@@ -40,4 +48,14 @@ export async function preview(runtime: Runtime, request: JobRequest): Promise<Pr
     matching: job.plan.matching,
     warnings: job.warnings.length > 0 ? job.warnings : undefined,
   };
+}
+
+/** A table has at least the items that a sample has read of it. */
+function itemCount(
+  { items, exact, counted }: SizeEstimate,
+  sampled = 0,
+): Pick<Preview['tables'][0], 'items' | 'exact' | 'atLeast'> {
+  if (sampled > items) return { items: sampled, atLeast: true };
+  if (exact || counted === 'all') return { items, exact: true };
+  return counted === 'first' ? { items, atLeast: true } : { items };
 }

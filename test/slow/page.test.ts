@@ -41,6 +41,21 @@ test('a backfill is looked at, previewed, run and undone', async () => {
   expect(await card.getByRole('button').count()).toBe(0);
 });
 
+test('the confirmation has the counts of the dry run, and names what the matches lack', async () => {
+  const items = numbered(1100, (n) => (n < 100 ? { status: { S: n < 90 ? 'paid' : 'open' } } : {}));
+  const table = await world.table({ items });
+  const page = await tab.open({ table, operation: 'delete' });
+  await page.fill('#where', "status <> 'paid'");
+  await page.uncheck('#undoable');
+  await tab.press('Dry run');
+  const stakes = await page.textContent('#review .stakes');
+  await tab.shot('stakes');
+  expect(stakes).toContain(`${table}, 1,100 items`);
+  expect(stakes).toContain('1,010 of 1,100 items');
+  expect(stakes).toContain('1,000 items match only because they lack "status"');
+  expect(stakes).toContain('none: without "undoable"');
+});
+
 test('an edit voids the dry run, and a double click with a lost reply starts one job', async () => {
   const table = await world.table({ items: numbered(10) });
   const page = await tab.open({ table, operation: 'delete' });
