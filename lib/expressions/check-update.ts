@@ -12,6 +12,7 @@ import {
   typesOf,
   valuesAt,
 } from './check-evidence';
+import { fractionFindings } from './check-fractions';
 import { type Condition, operandsOf } from './condition';
 import { applyUpdate, matches } from './evaluate';
 import { typeOfTerm } from './problems';
@@ -55,7 +56,7 @@ export function updateFindings(actions: Action[], evidence: Evidence, where?: Co
       ...(action.value ? termFindings(action.value, { takesLiteral: true }, all) : []),
     ])
     .filter((finding) => finding !== undefined);
-  return findings.length > 0 ? findings : failures(all);
+  return [...(findings.length > 0 ? findings : failures(all)), ...fractionFindings(actions, due)];
 }
 
 function termFindings(term: Term, place: Place, all: Case): (Finding | undefined)[] {

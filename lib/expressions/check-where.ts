@@ -4,6 +4,8 @@ import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import { canonical, typeOf } from '../items/item';
 import { computedFindings, uncomputableFindings } from './check-computed';
 import { type Evidence, type Finding, asString, didYouMean, quoteAdvice } from './check-evidence';
+import { mixedTypeFindings } from './check-mixed-types';
+import { timeFindings } from './check-times';
 import { type Condition, type Side, type Test, conjuncts, operandsOf, termOf, testsOf } from './condition';
 import { matches, valueAt } from './evaluate';
 import { typeOfTerm } from './problems';
@@ -40,7 +42,13 @@ export function whereFindings(where: Condition, evidence: Evidence, effect: Effe
   const all: Case = { where, tests: place(where, false, []), evidence, effect };
   const findings = findingsIn(all.tests, all);
   const inContext = findings.length > 0 || effect === 'read' ? [] : findingsInContext(all);
-  return [...findings, ...inContext, ...uncomputableFindings(where, evidence)];
+  return [
+    ...findings,
+    ...inContext,
+    ...timeFindings(where, evidence, effect === 'delete'),
+    ...mixedTypeFindings(where, evidence),
+    ...uncomputableFindings(where, evidence),
+  ];
 }
 
 /**
@@ -290,7 +298,7 @@ function typeClash(test: Placed, other: Side, all: Case): Finding | undefined {
   const hasPrefix =
     test.operator !== 'begins_with' || wanted.some((type) => type in ARGUMENT_TYPES.begins_with!);
   const times = isWorkedOut
-    ? ' For a time, now() and ago() give text, and epoch() makes seconds of that.'
+    ? ' For a time, now() and ago() give text, and epoch() makes seconds of that, or epoch_ms() milliseconds.'
     : '';
   const write = fixed ? `Write ${fixed.text}.` : `Use a value of the type that the attribute has.${times}`;
   const advice = hasPrefix ? write : 'Only strings and binary begin with something; compare it instead.';
