@@ -16,7 +16,7 @@ const LONG = [
   'test/live/(cutover|following|other-writers|reading)\\.test',
   'test/operations/(comparison|create-and-recreate|sampled-copies|stuck-transform|true-counts|undo|undo-again)\\.test',
   'test/stack/(capacity|lifecycle|live|quotas|state-machine)\\.test',
-  'test/workflow/(capacity|failures|faults|histories|live-faults|place|suspended)\\.test',
+  'test/workflow/(capacity|failures|faults|histories|live-faults|place|previews|suspended)\\.test',
   'test/store/released-4aba1c1\\.test',
 ];
 const without = (paths) => [[`--testPathIgnorePatterns=${paths.join('|')}`], {}];
@@ -53,6 +53,7 @@ const SUITES = {
   page: () => [['test/slow/page']],
   faults: () => [['test/workflow/faults', 'test/workflow/live-faults'], SEEDS],
   'live-faults': () => [['test/workflow/live-faults'], SEEDS],
+  previews: () => [['test/workflow/previews'], { PREVIEW_SEEDS: process.env.PREVIEW_SEEDS ?? '800' }],
   histories: () => [['test/workflow/histories'], { HISTORY_SEEDS: process.env.HISTORY_SEEDS ?? '300' }],
 };
 

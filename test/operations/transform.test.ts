@@ -100,7 +100,10 @@ test('a module that throws in mid-job names the item', async () => {
 
 test('two items with one new key leave one item, with a warning, and fail verify', async () => {
   const { target, request } = await copy(numbered(2), [{ set: { pk: 'same' } }]);
-  expect((await world.run(request)).warnings).toEqual([expect.stringContaining('only one of them is kept')]);
+  expect((await world.run(request)).warnings).toEqual([
+    expect.stringContaining('only one of them is kept'),
+    expect.stringMatching(/^1 item got a key that another has too, such as pk: "same"/),
+  ]);
   expect(await world.items(target)).toHaveLength(1);
   expect((await world.attempt({ ...request, verify: true })).error.code).toBe('VerificationFailed');
 });
@@ -109,8 +112,10 @@ test('a dry run shows items before and after', async () => {
   const { result } = await world.run(
     (await copy(numbered(1), [{ rename: { n: 'm' } }], { dryRun: true })).request,
   );
-  expect(result.examples).toEqual([
-    { before: numbered(1)[0], after: [{ pk: { S: 'item#0' }, m: { N: '0' } }] },
+  expect(result.examples).toEqual([{ after: [{ pk: { S: 'item#0' }, m: { N: '0' } }] }]);
+  expect(result.transformed[0].attributes).toEqual([
+    { name: 'm', after: '0' },
+    { name: 'n', before: '0' },
   ]);
   expect(world.writes()).toEqual([]);
 });
