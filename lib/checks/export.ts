@@ -4,11 +4,11 @@ import { isFolder } from '../files/storage';
 import { refuseUnwritable } from '../files/writable';
 import { WRITERS, formatOf } from '../files/write-items';
 import type { Context } from '../flow/context';
-import { takesSample } from '../flow/sample';
 import { JobError } from '../job/errors';
 import type { RequestOf } from '../job/request';
-import { refuseLargeFile, refuseTakenFile } from '../sinks/export-file';
+import { refuseTakenFile } from '../sinks/export-file';
 import { belongsToExport, refuseTakenFolder } from '../sinks/export-folder';
+import { refuseLargeExport } from './export-size';
 
 type Request = RequestOf<'export'>;
 
@@ -32,9 +32,7 @@ export async function checkExportFile(job: Context<Request>): Promise<void> {
   const { loses, header } = WRITERS[formatOf(request)];
   if (request.columns && !header)
     throw new JobError('InvalidRequest', '"columns" needs the format "csv" or "tsv".');
-  const share = takesSample(request) ? request.sample! : 1;
-  if (!isFolder(request.file) && !request.where)
-    refuseLargeFile(job, share * plan.size.items * plan.size.bytesPerItem);
+  if (!isFolder(request.file) && !request.where) await refuseLargeExport(job);
   await (isFolder(request.file) ? refuseTakenFolder : refuseTakenFile)(job, request.file);
   if (!plan.pipes?.output) await refuseUnwritable(request.file);
   await refuseReplacingKeys(job);

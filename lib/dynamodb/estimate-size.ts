@@ -20,8 +20,12 @@ const TRUSTED_ITEMS = 8;
 /** Where probes cannot tell, counting goes on for this many read units, or seconds of the table's capacity. */
 const COUNTING = { units: 512, seconds: 10 };
 
-/** Estimates a table's size from a few small reads, since `ItemCount` may be hours old, or always zero. */
-export async function estimateSize(channel: Channel, table: TableInfo): Promise<SizeEstimate> {
+/** Estimates the size of a table, or of an index, from a few small reads, since `ItemCount` may be hours old, or always zero. */
+export async function estimateSize(
+  channel: Channel,
+  table: Pick<TableInfo, 'itemCount' | 'capacity'>,
+  IndexName?: string,
+): Promise<SizeEstimate> {
   let items = 0;
   let bytesPerItem = 0;
   let counted: SizeEstimate['counted'];
@@ -31,7 +35,11 @@ export async function estimateSize(channel: Channel, table: TableInfo): Promise<
     let ExclusiveStartKey: ReadInput['ExclusiveStartKey'];
     do {
       const Limit = Math.ceil((2 * READ_UNIT_BYTES * units) / bytesPerItem);
-      const page = await readPage(channel, { ...sliver, Select: 'COUNT', Limit, ExclusiveStartKey }, 1);
+      const page = await readPage(
+        channel,
+        { ...sliver, IndexName, Select: 'COUNT', Limit, ExclusiveStartKey },
+        1,
+      );
       count += page.ScannedCount ?? 0;
       units -= page.ConsumedCapacity?.CapacityUnits || units;
       ExclusiveStartKey = page.LastEvaluatedKey;
@@ -40,7 +48,11 @@ export async function estimateSize(channel: Channel, table: TableInfo): Promise<
   };
 
   for (const [Segment, TotalSegments] of PROBES) {
-    const page = await readPage(channel, { Select: 'COUNT', Limit: PROBE_ITEMS, Segment, TotalSegments }, 1);
+    const page = await readPage(
+      channel,
+      { IndexName, Select: 'COUNT', Limit: PROBE_ITEMS, Segment, TotalSegments },
+      1,
+    );
     let count = page.ScannedCount ?? 0;
     bytesPerItem ||= Math.ceil(
       (2 * READ_UNIT_BYTES * (page.ConsumedCapacity?.CapacityUnits || 0.5)) / Math.max(1, count),
