@@ -33,7 +33,9 @@ export function isSelected(where: Condition | undefined, item: Item, table: Tabl
 export function explanationOf({ term, why }: Uncomputable, item: Item): string {
   const guard = guardAgainst(term, item);
   // Around the whole filter, a guard can only narrow it. Inside a NOT, it would select these very items.
-  return guard ? `${why}. To leave such items out, write the filter as ${guard} AND (…).` : `${why}.`;
+  return guard
+    ? `${why}. (A new job can leave such items out, with the filter ${guard} AND (…).)`
+    : `${why}.`;
 }
 
 function rejectionOf(verdict: Uncomputable, item: Item, { name, keys }: Table): Rejection {

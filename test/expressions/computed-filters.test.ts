@@ -141,7 +141,7 @@ test.each([
     name: 't',
     keys: KEYS,
   });
-  const advised = /write the filter as (.*)\.$/.exec(message)[1].replace('…', where);
+  const advised = /with the filter (.*\(…\))/.exec(message)[1].replace('…', where);
   expect([answer(advised, bad), answer(advised, good)]).toEqual([false, true]);
 });
 

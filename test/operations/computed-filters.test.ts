@@ -164,7 +164,7 @@ test.each([
   const { error } = await world.attempt({ ...request, where: WHERE });
   expect(error.code).toBe('ItemRejected');
   expect(error.message).not.toContain('maxRejected');
-  const where = /write the filter as (.*\(…\))/.exec(error.message)[1].replace('…', WHERE);
+  const where = /with the filter (.*\(…\))/.exec(error.message)[1].replace('…', WHERE);
   expect(found(await world.run({ ...request, where }))).toBe(2);
 });
 
