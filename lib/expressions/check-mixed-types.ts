@@ -28,15 +28,16 @@ function mixedTypes(comparison: Comparison, filter: Condition, evidence: Evidenc
       operands.some((operand) => operand.path && samePath(operand.path, path)) &&
       (operator === 'attribute_type' || operands.some(({ value }) => value && typeOf(value) === otherType)),
   );
-  const strays = evidence.items
-    .filter((item) => valueAt(item, path)?.[otherType] !== undefined && dependsOn(filter, item, [comparison]))
-    .map((item) => valueAt(item, path)![otherType]!);
+  const concerned = evidence.items.filter((item) => dependsOn(filter, item, [comparison]));
+  const strays = concerned.flatMap((item) => valueAt(item, path)?.[otherType] ?? []);
   const matters = isEquality(comparison) ? strays.includes(text) : strays.length > 0;
   if (isProvidedFor || !matters) return undefined;
 
   const areNumbers = type === 'N' && strays.every((stray) => !numberProblem(stray));
+  const isAlwaysThere = concerned.every((item) => valueAt(item, path) && !valueAt(item, path)!.NULL);
+  const guard = isAlwaysThere ? '' : `, and require ${named.text} IS NOT NULL`;
   const advice = areNumbers
-    ? `To compare them all as numbers, write number(${named.text}).`
+    ? `To compare them all as numbers, write number(${named.text})${guard}.`
     : `To select them, write attribute_type(${named.text}, '${otherType}').`;
   return {
     plain: false,

@@ -44,9 +44,9 @@ export function whereFindings(where: Condition, evidence: Evidence, effect: Effe
   const inContext = findings.length > 0 || effect === 'read' ? [] : findingsInContext(all);
   return [
     ...findings,
-    ...inContext,
     ...timeFindings(where, evidence, effect === 'delete'),
-    ...mixedTypeFindings(where, evidence),
+    // Both tell of an attribute whose type differs between items.
+    ...(inContext.length > 0 ? inContext : mixedTypeFindings(where, evidence)),
     ...uncomputableFindings(where, evidence),
   ];
 }

@@ -23,6 +23,15 @@ export interface Mistimed {
   stored?: Time;
 }
 
+/** What a test meets, among the sampled items that it has a say about. */
+interface Seen {
+  /** Each of its constants, and the time that it is. */
+  bounds: Map<Side, Time | undefined>;
+  stored: Reading[];
+  /** Its attributes that some of those items lack. */
+  absent: Set<Side>;
+}
+
 /** `outcome` is what the test does, such as "may judge items wrongly". */
 export function explain(mistimed: Mistimed, outcome: string, filter: Condition, items: Item[]): string {
   const test = rewritten(mistimed.comparison.source, ({ text }) => text);
@@ -62,74 +71,80 @@ function adviceFor({ comparison, mismatch, bound }: Mistimed, filter: Condition,
   const { source } = comparison;
   const name = subjectOf(source).text;
   if (mismatch === 'scale') return 'Leave out the division by 1000.';
-  if (mismatch === 'precision' && bound && isDateOnly(bound) && isEquality(comparison))
-    return `For a whole day, use begins_with(${name}, ${comparison.operands.find(({ value }) => value)!.text}).`;
-  if (mismatch === 'precision' && bound && isDateOnly(bound) && comparison.operator === '<=')
-    return 'To take in that whole day, end with the next day and <.';
-
+  if (mismatch === 'precision' && bound && isDateOnly(bound)) {
+    const day = comparison.operands.find(({ value }) => value)!.text;
+    if (isEquality(comparison)) return `For a whole day, use begins_with(${name}, ${day}).`;
+    if (comparison.operator === '<=') return 'To take in that whole day, end with < and the next day.';
+  }
   // What is added to a time has a unit too, which only its author knows.
   if (source.operands.some(({ computed }) => computed?.call === '+' || computed?.call === '-'))
     return ONE_UNIT;
 
-  const readings = readingsOf(source, filter, items);
-  const bounds = [...readings].flatMap(([{ value }, [reading]]) => (value ? [reading?.time] : []));
-  const stored = [...readings].flatMap(([{ value }, own]) => (value ? [] : own.map(({ time }) => time)));
-  const write = (
-    attribute: (text: string) => string,
-    literal: (operand: Side, time: Time) => string,
-  ): string =>
-    rewritten(source, (operand) =>
-      operand.value ? literal(operand, readings.get(operand)![0]!.time!) : attribute(operand.text!),
-    );
-  const inUnit = (unit: Unit, call?: string): string =>
-    write(
-      (text) => (call ? `${call}(${text})` : text),
-      (operand, time) => countIn(unit, operand, time),
-    );
-  const storedAre = (...forms: Time['form'][]): boolean =>
-    stored.every((time) => time && forms.includes(time.form));
-  const units = [...new Set(stored.flatMap((time) => (time && 'unit' in time ? [time.unit] : [])))];
-
-  if (bounds.some((time) => !time || !isExact(time)) && storedAre('iso'))
-    return 'Write each time in ISO 8601 form, such as 2024-01-15.';
-  if (bounds.every((time) => time && isExact(time))) {
-    const isMoving = source.operands.some(({ written }) => written === 'computed');
-    // A comparison that computes nothing can still be a Query's.
-    if (bounds.length > 0 && stored.every(isAsIsoWrites)) return `Write ${write((text) => text, asIso)}.`;
-    if (storedAre('iso'))
-      return `Write ${isMoving ? inUnit('seconds', 'epoch') : inUnit('milliseconds', 'epoch_ms')}.`;
-    // A number that is in no unit's range, such as 0, needs no other treatment.
-    const areCounts = [...readings].every(
-      ([{ value }, own]) => value ?? own.every((reading) => countOf(reading.value) !== undefined),
-    );
-    const call = stored.some((time) => time?.form === 'digits') ? 'number' : undefined;
-    if (bounds.length > 0 && areCounts && units.length === 1) return `Write ${inUnit(units[0]!, call)}.`;
-    if (bounds.length > 0 && areCounts && units.toSorted().join() === 'milliseconds,seconds') {
-      const count = call ? `${call}(${name})` : name;
-      return `The items have both units, so write ((${count} < ${MAX_SECONDS} AND ${inUnit('seconds', call)}) OR (${count} >= ${MAX_SECONDS} AND ${inUnit('milliseconds', call)})).`;
-    }
-  }
-  if (bounds.length === 0) return ONE_UNIT;
-  const onlyIso = bound?.form === 'iso' && stored.some((time) => time?.form === 'iso');
-  return `First give the values one form, by an update with a transform module.${onlyIso ? ` Or leave out those that are not ISO 8601: add AND ${name} LIKE '____-__-__%'.` : ''}`;
+  const seen = seenBy(source, filter, items);
+  const better = betterTest(source, seen);
+  if (better) return `In its place, write ${better}.${isUnderNot(source, filter) ? ' Keep the NOT.' : ''}`;
+  if (seen.bounds.size === 0) return ONE_UNIT;
+  const isIso = ({ time }: Reading): boolean => time?.form === 'iso';
+  if (seen.stored.every(isIso)) return 'Write each time in ISO 8601 form, such as 2024-01-15.';
+  const convert = 'First give the values one form, by an update with a transform module.';
+  if (bound?.form !== 'iso' || !seen.stored.some(isIso)) return convert;
+  const add = 'join' in filter && filter.join === 'OR' ? 'put the filter in parentheses, and add' : 'add';
+  return `${convert} Or leave out those that are not ISO 8601: ${add} AND ${name} LIKE '____-__-__%'.`;
 }
 
-/** What each operand of the test is, for the sampled items that the test has a say about. */
-function readingsOf(source: Test, filter: Condition, items: Item[]): Map<Side, Reading[]> {
+function seenBy(source: Test, filter: Condition, items: Item[]): Seen {
   const comparisons = comparisonsOf(filter).filter((comparison) => comparison.source === source);
   const concerned = items.filter((item) => dependsOn(filter, item, comparisons));
-  const readings = new Map<Side, Reading[]>();
-  for (const comparison of comparisons) {
-    for (const [at, read] of readersOf(comparison.operands, items).entries()) {
-      const operand = comparison.operands[at]!;
-      const own = (operand.value ? [{}] : concerned).flatMap((item) => read(item) ?? []);
-      readings.set(
-        operand,
-        own.filter(({ value }) => !value.NULL),
-      );
+  const seen: Seen = { bounds: new Map(), stored: [], absent: new Set() };
+  for (const [at, read] of readersOf(source.operands, items).entries()) {
+    const operand = source.operands[at]!;
+    if (operand.value) seen.bounds.set(operand, read({})?.time);
+    for (const reading of operand.value ? [] : concerned.map(read)) {
+      if (reading && !reading.value.NULL) seen.stored.push(reading);
+      else if (operand.path) seen.absent.add(operand);
     }
   }
-  return readings;
+  return seen;
+}
+
+/** A test that judges all the sampled times rightly, if there is one. */
+function betterTest(source: Test, { bounds, stored, absent }: Seen): string | undefined {
+  if (![...bounds.values()].every((time) => time && isExact(time))) return undefined;
+  const inUnit = (unit: Unit, call?: string): string =>
+    rewritten(source, (side) => (side.value ? countIn(unit, side, bounds.get(side)!) : called(call, side)));
+  // A function rejects an item that lacks its attribute, where a comparison passes over it.
+  const guards = [...absent].map(({ text }) => `${text} IS NOT NULL AND `).join('');
+  const guarded = (test: string): string => (guards ? `(${guards}${test})` : test);
+
+  // This computes nothing, so it can still be part of a Query.
+  if (bounds.size > 0 && stored.every(({ time }) => isAsIsoWrites(time)))
+    return rewritten(source, (side) => (side.value ? asIso(side, bounds.get(side)!) : side.text));
+  if (stored.every(({ time }) => time?.form === 'iso')) {
+    const isMoving = source.operands.some(({ written }) => written === 'computed');
+    return guarded(isMoving ? inUnit('seconds', 'epoch') : inUnit('milliseconds', 'epoch_ms'));
+  }
+
+  if (bounds.size === 0 || stored.some(({ value }) => countOf(value) === undefined)) return undefined;
+  const call = stored.some(({ value }) => value.S) ? 'number' : undefined;
+  const units = new Set(stored.flatMap(({ time }) => (time && 'unit' in time ? [time.unit] : [])));
+  const count = called(call, subjectOf(source));
+  let test: string | undefined;
+  if (units.size === 1) test = inUnit([...units][0]!, call);
+  if (units.size === 2 && units.has('seconds') && units.has('milliseconds')) {
+    const inSeconds = `${count} < ${MAX_SECONDS} AND ${inUnit('seconds', call)}`;
+    const inMilliseconds = `${count} >= ${MAX_SECONDS} AND ${inUnit('milliseconds', call)}`;
+    test = `((${inSeconds}) OR (${inMilliseconds}))`;
+  }
+  return test && call ? guarded(test) : test;
+}
+
+function called(call: string | undefined, { text }: Side): string {
+  return call ? `${call}(${text})` : text!;
+}
+
+function isUnderNot(source: Test, condition: Condition): boolean {
+  if ('not' in condition) return comparisonsOf(condition).some((comparison) => comparison.source === source);
+  return 'join' in condition && condition.parts.some((part) => isUnderNot(source, part));
 }
 
 function isAsIsoWrites(time?: Time): boolean {

@@ -78,12 +78,19 @@ describe('a filter that would judge a sampled item wrongly', () => {
     ["at > '2024-01-15T10:30:00Z'", ['2024-01-15T10:30:00.500Z'], [], "at > '2024-01-15T10:30:00.000Z'"],
     ["at <> '2024-01-15T12:30+02:00'", [], ['2024-01-15T10:30:00.000Z'], "at <> '2024-01-15T10:30:00.000Z'"],
     ['at > b', [{ at: '2024-01-15T10:00Z', b: '2024-01-15T11:00+09:00' }], [], 'epoch_ms(at) > epoch_ms(b)'],
+    [
+      'at < now()',
+      ['2024-03-31T19:00+09:00'],
+      [{ other: 1 }],
+      '(at IS NOT NULL AND epoch(at) < epoch(now()))',
+    ],
     ['epoch(at) < epoch_ms(now())', ['2020-01-01'], ['2030-01-01'], 'epoch(at) < epoch(now())'],
     ['epoch_ms(at) > epoch(now())', ['2030-01-01'], ['2020-01-01'], 'epoch_ms(at) > epoch_ms(now())'],
   ])('%s is refused for %j and %j, and its advice is right', (where, taken, left, advice) => {
     const values = [...taken, ...left];
     const [finding] = findingsOf(where, values);
-    expect(finding).toEqual({ plain: true, text: expect.stringContaining(`rite ${advice}.`) });
+    expect(finding).toEqual({ plain: true, text: expect.stringContaining(`In its place, write ${advice}.`) });
+    expect(finding.text.endsWith('Keep the NOT.')).toBe(where.includes('NOT'));
 
     const advised = where.includes('NOT') ? `NOT ${advice}` : advice;
     expect(findingsOf(advised, values)).toEqual([]);
@@ -123,10 +130,11 @@ test.each([
   ["at < ago('90 days')", ['11/05/2019'], 'not in ISO 8601 form'],
   ['at < now()', ['2020-01-01', 'never'], 'are not times'],
   ['at < epoch(now())', [IN_2030 * 1e3], 'look like milliseconds'],
-  ["at < '2024-01-01T00:00:00Z'", ['2020-01-01T00:00:00.000Z'], "Write at < '2024-01-01T00:00:00.000Z'"],
-  ["at BETWEEN '2024-01-01' AND '2024-01-31'", ['2024-01-31T10:00:00Z'], 'end with the next day'],
+  ["at < '2024-01-01T00:00:00Z'", ['2020-01-01T00:00:00.000Z'], "write at < '2024-01-01T00:00:00.000Z'"],
+  ["at BETWEEN '2024-01-01' AND '2024-01-31'", ['2024-01-31T10:00:00Z'], 'end with < and the next day'],
   ['at > 100', [150, '250'], '"at" is a string, which is never equal to a number, nor above or below it'],
   ['at > 100', [150, '250'], 'write number(at)'],
+  ['at > 100', [150, '250', { other: 1 }], 'write number(at), and require at IS NOT NULL'],
   ['at > 100', [150, 'n/a'], "write attribute_type(at, 'S')"],
   ["at <> '90210'", ['10001', 90210], '"at" is a number'],
 ])('%s brings a warning for %j', (where, values, text) => {
