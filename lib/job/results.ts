@@ -101,6 +101,8 @@ interface DryRun extends Sampled, Examples {
   wouldDelete: number;
   wouldSkip: number;
   wouldReject: number;
+  /** The items that match `where` only because they lack one of these attributes. */
+  lacking: { items: number; attributes: string[] };
   estimate: Estimate;
   pricesAsOf: string;
 }

@@ -1,62 +1,44 @@
-/** A dry run meets every match, so it counts what planning could only estimate from a sample. */
-import { type RestoreProblem, restoreProblems, unrestorableWarning } from '../checks/restorable';
+/** A dry run meets every match, so it counts those that only lack an attribute, where planning had a sample. */
 import type { Condition } from '../expressions/condition';
 import { lackedAttributes } from '../expressions/lacking';
 import { type Context, type EndedPass, type Slice, sumOutput } from '../flow/context';
 import type { Ending, PassStage } from '../flow/pass';
 import { scaled } from '../flow/sample';
 import type { Item } from '../items/item';
-import type { Lacking } from '../job/job';
 import type { AnyRequest } from '../job/request';
-import type { Result } from '../job/results';
 import { filterOf } from '../sources/table';
-import { lackingText, itemCountText } from '../words/stakes';
+import { lackingText } from '../words/stakes';
 import type { Operation } from './operation';
 
 interface Output {
   lackingItems: number;
   lackedAttributes: string[];
-  unrestorableItems: number;
-  unrestorableExample: string;
 }
 
-/** The operation, with a look at each of the table's items on its way to the sink of a dry run. */
+/** The operation, with a look at each match on its way to the sink of a dry run. */
 export function withSurvey(operation: Operation): Operation {
   return {
     ...operation,
     stages(job) {
       const stages = operation.stages(job);
-      if (!job.request.dryRun) return stages;
-      // An overwrite changes other items than those that it reads.
-      const changesWhatItReads = operation.risk?.(job.request) === 'changes';
-      const problemOf = changesWhatItReads ? restoreProblems(job) : undefined;
-      return stages.map((stage) => (stage && 'to' in stage ? surveyed(job, stage, problemOf) : stage));
+      const where = job.request.dryRun && filterOf(job);
+      if (!where) return stages;
+      return stages.map((stage) => (stage && 'to' in stage ? surveyed(job, where, stage) : stage));
     },
   };
 }
 
-function surveyed(job: Context, stage: PassStage, problemOf?: RestoreProblem): PassStage {
-  const where = filterOf(job);
+function surveyed(job: Context, where: Condition, stage: PassStage): PassStage {
   const sink = stage.to.dryRun;
-  if (!sink || (!where && !problemOf)) return stage;
-
-  async function end(ended: EndedPass<Output>): Promise<Ending> {
-    const ending = (await sink!.end?.(ended)) ?? {};
-    warnOfUnrestorable(job, ended);
-    const lacking = lackingIn(ended);
-    if (!lacking) return ending;
-    job.warn(`${lackingText(lacking, { exact: hasReadAll(ended) })}.`);
-    const result: Result = { ...ending.result, ...{ lacking } };
-    return { ...ending, result };
-  }
-
+  if (!sink) return stage;
+  const end = async (ended: EndedPass): Promise<Ending> =>
+    withLacking(job, ended, (await sink.end?.(ended)) ?? {});
   return {
     ...stage,
     async through(slice: Slice<AnyRequest, unknown, Output>) {
       const transform = await stage.through?.(slice);
       return (entry) => {
-        if (where) noteLacking(slice.output, where, entry as Item);
-        if (problemOf) noteUnrestorable(slice.output, problemOf, entry as Item);
+        noteLacking(slice.output, lackedAttributes(where, entry as Item));
         return transform ? transform(entry) : [entry];
       };
     },
@@ -64,36 +46,18 @@ function surveyed(job: Context, stage: PassStage, problemOf?: RestoreProblem): P
   };
 }
 
-function noteLacking(output: Partial<Output>, where: Condition, item: Item): void {
-  const lacked = lackedAttributes(where, item);
+function noteLacking(output: Partial<Output>, lacked: string[]): void {
   if (lacked.length === 0) return;
   output.lackingItems = (output.lackingItems ?? 0) + 1;
   output.lackedAttributes = [...new Set([...(output.lackedAttributes ?? []), ...lacked])];
 }
 
-function noteUnrestorable(output: Partial<Output>, problemOf: RestoreProblem, item: Item): void {
-  const problem = problemOf(item);
-  if (!problem) return;
-  output.unrestorableItems = (output.unrestorableItems ?? 0) + 1;
-  output.unrestorableExample ??= problem;
-}
-
-function lackingIn(ended: EndedPass<Output>): Lacking | undefined {
-  const items = sumOutput(ended, (output) => output.lackingItems);
-  if (items === 0) return undefined;
-  const attributes = ended.segments.flatMap(({ output }) => output.lackedAttributes ?? []);
-  return { items: scaled(items, ended.pass), attributes: [...new Set(attributes)].sort() };
-}
-
-function warnOfUnrestorable(job: Context, ended: EndedPass<Output>): void {
+function withLacking(job: Context, ended: EndedPass<Output>, ending: Ending): Ending {
   const { pass, segments } = ended;
-  const [example] = segments.flatMap(({ output }) => output.unrestorableExample ?? []);
-  if (!example) return;
-  const met = sumOutput(ended, (output) => output.unrestorableItems);
-  const which = itemCountText({ items: scaled(met, pass), exact: hasReadAll(ended) });
-  job.warn(unrestorableWarning(which, example));
-}
-
-function hasReadAll({ pass }: EndedPass): boolean {
-  return pass.segments === pass.total;
+  const met = sumOutput(ended, (output) => output.lackingItems);
+  if (met === 0) return ending;
+  const attributes = segments.flatMap(({ output }) => output.lackedAttributes ?? []);
+  const lacking = { items: scaled(met, pass), attributes: [...new Set(attributes)].sort() };
+  job.warn(lackingText(lacking, { exact: pass.segments === pass.total }));
+  return { ...ending, result: { ...ending.result, lacking } };
 }

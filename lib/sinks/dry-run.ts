@@ -18,6 +18,7 @@ import {
   outcomeOf,
 } from './change';
 import { decideAll } from './decide';
+import { noteUnrestorable } from './unrestorable';
 
 export { forecastOf } from './forecast';
 
@@ -94,6 +95,7 @@ export function forecaster<Value>(
       if (!isBlind || rule.combine || (rule.blind!(one.value) as Change).condition)
         add(slice, 'singleWrites', 1);
       if (mayRead) noteChange(slice as Slice, table.keys, before, after);
+      noteUnrestorable(slice as Slice, table, change);
       one.report(outcomeOf(change), mayRead && kind !== 'deleted' ? kind : undefined);
     }
   };

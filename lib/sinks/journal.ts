@@ -11,7 +11,7 @@ import type { KeyAttribute } from '../job/table';
 import { type Change, imageOf, shows } from './change';
 import type { OnReply, Send } from './send';
 
-function recordOf(
+export function recordOf(
   { key, before, after, names: involved, isMove }: Change,
   keys: KeyAttribute[],
 ): JournalRecord {

@@ -17,6 +17,7 @@ import { forecaster, foreseen } from './dry-run';
 import { guardedWriter } from './guarded';
 import { journaled } from './journal';
 import { type Send, hasLanded, sender } from './send';
+import { warnOfUnrestorable } from './unrestorable';
 import { type ChangedOutput, MAX_CHANGED_KEYS, endOfDryRun, endOfRun } from './table-endings';
 
 type Apply<Value> = (pending: Pending<Value>[]) => Promise<void>;
@@ -52,7 +53,10 @@ export function tableSink<Value>(
         const write = writing(slice, rule, forecaster(slice, rule, isBlind));
         return { write: (values, report, originOf) => write(values, foreseen(slice, report), originOf) };
       },
-      end: (ended) => endOfDryRun(job, rule, ended),
+      end(ended) {
+        warnOfUnrestorable(job, ended);
+        return endOfDryRun(job, rule, ended);
+      },
     },
   };
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
-import { warnOfUnrestorable } from '../checks/restorable';
+import { checkRestorable } from '../checks/restorable';
 import { scalingService, withScaling } from '../dynamodb/auto-scaling';
 import { type TableHandle, describeTable, isEmulated, shortName } from '../dynamodb/describe-table';
 import { estimateSize } from '../dynamodb/estimate-size';
@@ -90,7 +90,7 @@ export async function plan(runtime: Runtime, draft: JobRecord): Promise<JobRecor
   await runtime.host.pipes?.input?.spool();
   planned.state = await operation.check(context as Context<AnyRequest, undefined>);
   const risk = operation.risk?.(request);
-  if (risk) await warnOfUnrestorable(context, risk);
+  if (risk) await checkRestorable(context, risk);
   planned.modulesDigest = await modulesDigest(planned);
   // These come first, since a job keeps only so many.
   const impact = impactWarnings(request, planned, operation.inputBytes?.(planned.state));

@@ -33,6 +33,9 @@ describe('matches that only lack an attribute', () => {
     ['NOT (a = 1 AND n = 6)', []],
     ['a <> 1 OR n = 5', []],
     ['n <> 1', []],
+    ["NOT (lower(a) = 'x' AND b = 1)", ['"b"']],
+    ['a <> n + 1', ['"a"']],
+    ["if_not_exists(a, 'x') <> 'y'", []],
     ['attribute_not_exists(a)', []],
     ['a IS NULL OR a <> 1', []],
   ])('an item with only n = 5 passes %s for want of %j', (text, expected) => {
@@ -208,6 +211,15 @@ describe('an item that a later index refuses', () => {
     expect(undoWarnings(await world.run({ ...request, dryRun: true }))).toEqual([
       expect.stringMatching(/put back 3 items, such as .*n: 1097.*has type N, not S/),
     ]);
+  });
+
+  test('is counted by a dry run only where it would be overwritten', async () => {
+    const table = await indexedLater();
+    const request = { operation: 'import', table, undoable: true, dryRun: true };
+    const other = world.file('items.jsonl', '{"pk":"a"}\n');
+    expect(undoWarnings(await world.run({ ...request, file: other }))).toEqual([]);
+    const file = world.file('items.jsonl', '{"pk":"b","g":"y"}\n');
+    expect(undoWarnings(await world.run({ ...request, file, ifExists: 'merge' }))).toEqual(ofItemB);
   });
 
   test('does not stop a job that may not scan the table', async () => {
