@@ -5,7 +5,7 @@ import type { ItemChange } from '../job/results';
 import { type Fact, requestFacts } from '../words/facts';
 import { counted, duration, number, size } from '../words/figures';
 import { ifExistsText, lackingText, matchingText, itemCountText, undoText } from '../words/stakes';
-import { summaryOf, title } from '../words/summary';
+import { kindText, summaryOf, title } from '../words/summary';
 import { undoneStatus } from '../words/undone';
 import { printable } from '../words/values';
 import { results } from './pipes';
@@ -56,7 +56,7 @@ export function jobText(job: Job): string {
 function changeLines({ kind, key, attributes, more }: ItemChange): string[] {
   const width = Math.max(0, ...attributes.map(({ name }) => name.length));
   return [
-    `  ${kind.padEnd(7)}  ${key}`,
+    `  ${kindText(kind).padEnd(9)}  ${key}`,
     ...attributes.map(({ name, before = '(absent)', after = '(absent)' }) =>
       hanging(`    ${name.padEnd(width)}  `, kind === 'added' ? after : `${before} → ${after}`),
     ),

@@ -19,7 +19,7 @@ const MAX_EXAMPLE_CHARS = 2000;
 type Kind = (typeof KINDS)[number];
 
 interface Example {
-  /** Of its key. */
+  /** Of the key that it is written to. */
   digest: string;
   items: ChangeExample;
   change: ItemChange;
@@ -43,7 +43,7 @@ export function noteChange(slice: ExampleSlice, keys: KeyAttribute[], before?: I
   const kind = kindOfChange(before, after);
   const item = (before ?? after)!;
   keep(slice, kind, () => ({
-    digest: keyDigest(keyId(item, keys)),
+    digest: keyDigest(keyId(after ?? item, keys)),
     items: { before: before && shown(before), after: after && [shown(after)] },
     change: after
       ? changeOf(kind, typedKey(item, keys), before && encodeItem(before), encodeItem(after))

@@ -1,11 +1,7 @@
 /** Looks at where items are to move before they do: a taken key then costs no transaction, and a dry run sees it. */
 import { inGroups } from '../dynamodb/look-up';
 import type { Sink } from '../flow/pass';
-import { digestOf } from '../items/digest';
 import { type Item, keyId } from '../items/item';
-
-/** A dry run writes nothing, so it remembers which keys it would have taken: this many in each slice. */
-const MAX_CLAIMS = 200_000;
 
 export interface Bound {
   /** The item as it is to be. */
@@ -21,13 +17,6 @@ export function withOccupants<Value extends Bound>(sink: Sink<Value>): Sink<Valu
     async open(slice) {
       const { keys } = slice.plan.table;
       const writer = await sink.open(slice);
-      const claims = new Set<string>();
-      const isClaimed = (id: string): boolean => {
-        const digest = digestOf(id);
-        if (claims.has(digest)) return true;
-        if (claims.size < MAX_CLAIMS) claims.add(digest);
-        return false;
-      };
       return {
         ...writer,
         async write(values, report, originOf) {
@@ -39,11 +28,10 @@ export function withOccupants<Value extends Bound>(sink: Sink<Value>): Sink<Valu
             keyOf: ({ to }) => to,
             consistent: true,
           })) {
-            const looked = group.values.map((value) => {
-              const id = keyId(value.to, keys);
-              const claimant = slice.request.dryRun && isClaimed(id) ? value.to : undefined;
-              return { ...value, occupant: group.found.get(id) ?? claimant };
-            });
+            const looked = group.values.map((value) => ({
+              ...value,
+              occupant: group.found.get(keyId(value.to, keys)),
+            }));
             await writer.write(
               looked,
               (index, outcome) => report(start + index, outcome),

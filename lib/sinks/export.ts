@@ -9,12 +9,13 @@ import { type Item, itemSize } from '../items/item';
 import { sealOf } from '../items/sealed';
 import type { RequestOf } from '../job/request';
 import type { Result } from '../job/results';
-import { forecastOf, foreseen } from './dry-run';
+import { foreseen } from './dry-run';
 import { refuseLargeFile, refuseTakenFile } from './export-file';
 import { finishFolder, refuseNewcomers, refuseOtherManifest, writePart } from './export-folder';
 import { LineBuffer, orderedColumns } from './export-lines';
 import { stagePart } from './export-parts';
 import { endStream, isStreamed, refuseRepeat, sendLines } from './export-pipe';
+import { forecastOf } from './forecast';
 
 /** A process runs up to 40 workers on one heap; a Lambda function runs one. */
 const PART_BYTES = { inProcess: 750_000, onLambda: 16_000_000 };

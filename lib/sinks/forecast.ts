@@ -43,6 +43,8 @@ export function forecastOf(
   Object.assign(result, sampleNote(ended, found));
   for (const name of ['wouldWrite', 'wouldDelete', 'wouldSkip', 'wouldCollide'] as const)
     if (name === main || counts[name] > 0) result[name] = scaled(counts[name], ended.pass);
+  // An import's transform drops rows in the pass before.
+  if (ended.earlier.skipped > 0) result.wouldSkip = (result.wouldSkip ?? 0) + ended.earlier.skipped;
   if (contest && knowsEffects && result.wouldWrite !== undefined) {
     for (const name of ['wouldCreate', 'wouldChange', 'wouldKeep'] as const)
       result[name] = scaled(counts[name], ended.pass);

@@ -50,6 +50,8 @@ export function moves(job: Context): Sink<Move> {
           isMove: true,
         };
       },
+      // In a real run, the second item to want a key finds it taken.
+      contestedKey: job.request.dryRun ? ({ to }) => to : undefined,
       inPlace: [],
       forecasts: 'wouldWrite',
     }),
