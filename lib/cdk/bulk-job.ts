@@ -1,9 +1,8 @@
-import { CustomResource, Stack, Token } from 'aws-cdk-lib';
+import { CustomResource, Stack } from 'aws-cdk-lib';
 import { Construct } from 'constructs';
-import { parseRequest } from '../job/parse-request';
 import type { JobRequest } from '../job/request';
-import { refuseFollow, refuseLocalFields } from '../workflow/allow-list';
 import type { BulkOperations } from './bulk-operations';
+import { checkJob } from './job-checks';
 
 export interface BulkJobProps {
   /** The service that runs the job. */
@@ -28,9 +27,7 @@ export class BulkJob extends Construct {
 
   constructor(scope: Construct, id: string, { service, request, version }: BulkJobProps) {
     super(scope, id);
-    refuseFollow(request);
-    // A request with tokens can only be checked at deployment, when they have their values.
-    if (!Token.isUnresolved(JSON.stringify(request))) refuseLocalFields(parseRequest(request));
+    checkJob(request, service._allowance());
 
     const resource = new CustomResource(this, 'Default', {
       resourceType: 'Custom::DynabulkJob',

@@ -15,9 +15,10 @@ import { Construct } from 'constructs';
 import { API_URL_OUTPUT, JOB_ENDED_EVENT } from '../job/deployment';
 import { type FunctionSettings, Functions } from './functions';
 import { httpApi } from './http-api';
+import type { Allowance } from './job-checks';
 import { dashboard, failedJobsAlarm, metricOf } from './monitoring';
 import { acknowledge } from './nag-exceptions';
-import { type Duty, type Reach, grantKeyOfTable, statementsFor } from './permissions';
+import { type Duty, type Reach, grantKeyOfTable, ownTablePrefix, statementsFor } from './permissions';
 import { attachStatements } from './policies';
 import { type BulkOperationsProps, checkProps } from './props';
 import { environmentOf, keysOf, reachOf } from './reach';
@@ -48,6 +49,7 @@ export class BulkOperations extends Construct {
   private readonly workerMemorySize?: number;
   private readonly logs: FunctionSettings['logs'];
   private readonly reach: Reach;
+  private readonly transforms: string[];
   private readonly inspection: Policy;
   private readonly members: { member: Function; duties: Duty[] }[] = [];
   private readonly keyGrants: ((member: Function, duties: Duty[]) => void)[] = [];
@@ -76,13 +78,14 @@ export class BulkOperations extends Construct {
       );
     }
 
+    this.transforms = Object.keys(transforms);
     this.workerMemorySize = props.workerMemorySize;
     this.logs = { retention: props.logRetention ?? RetentionDays.ONE_MONTH, removalPolicy };
     this.factory = new Functions(this, {
       environment: environmentOf(
         this.reach,
         retention,
-        Object.keys(transforms),
+        this.transforms,
         this.serviceName,
         props.maxConcurrency,
       ),
@@ -221,6 +224,19 @@ export class BulkOperations extends Construct {
   _tellPlanners(name: string, value: string): void {
     this.factory.checkRoomFor({ [name]: value });
     for (const planner of [this.functions.api, this.functions.plan]) planner.addEnvironment(name, value);
+  }
+
+  /** What a `BulkJob` is checked against. @internal */
+  _allowance(): Allowance {
+    const { tables, readOnlyTables, createTables, recreateTables } = this.reach;
+    const shortened = (entry: string): string => entry.replace(ownTablePrefix(Stack.of(this)), '');
+    return {
+      tables: tables.map(shortened),
+      readOnlyTables: readOnlyTables.map(shortened),
+      createTables,
+      recreateTables,
+      transforms: this.transforms,
+    };
   }
 
   /** The provider behind `BulkJob`, made on first use. @internal */

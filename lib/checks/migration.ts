@@ -7,6 +7,19 @@ import { firstItems } from '../sources/table';
 import { fillsKeys, migration } from '../transforms/migration';
 import { touchesKeys } from '../transforms/steps';
 import { checkExpressions } from './expressions';
+import { checkMerge } from './merge';
+import { checkSteps } from './steps';
+import { sampleOfTable } from './table-sample';
+
+async function checkAgainstSample(job: Context): Promise<void> {
+  const { where, transform, ifExists } = job.request;
+  const sampled = await checkExpressions(job);
+  // Nothing is known of what a module gives.
+  const hasChecks = transform ? !('module' in transform[0]!) : ifExists === 'merge';
+  if (!hasChecks) return;
+  const brought = await checkSteps(job, where === undefined ? await sampleOfTable(job) : sampled);
+  if (brought) await checkMerge(job, brought);
+}
 
 /** Refuses a target that the schemas, or the first few items, show to be wrong. */
 export async function checkMigration(job: Context): Promise<void> {
@@ -35,7 +48,7 @@ export async function checkMigration(job: Context): Promise<void> {
     }
   }
 
-  await checkExpressions(job);
+  await checkAgainstSample(job);
   const migrate = await migration(job, true);
   const seen = new Map<string, Item>();
   const first = await firstItems(job);

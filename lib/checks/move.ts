@@ -13,6 +13,7 @@ import { touchesKeys } from '../transforms/steps';
 import { checkExpressions } from './expressions';
 import { checkMarker } from './marker';
 import { type MarkerState, type WouldChange, givesResult } from './stamps';
+import { checkSteps } from './steps';
 
 /** A module may be slow, and someone is waiting. */
 const MAX_TRIED = 100;
@@ -39,6 +40,7 @@ export async function checkMove(job: Move): Promise<MarkerState | undefined> {
   }
   const sample = await wholeItems(job, await checkExpressions(job));
   const state = await checkMarker(job, sample, wouldMove(job));
+  await checkSteps(job, sample);
   await rehearse(job, sample);
   return state;
 }

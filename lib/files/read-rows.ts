@@ -4,6 +4,7 @@ import type { InputFile } from './input';
 import { jsonStart } from './json-start';
 import type { ReadOptions, Rows } from './row';
 import type { Bytes, Storage } from './storage';
+import { declaredSyntax, syntaxOfText } from './syntax';
 import { type Origin, invalidFile, peek, readText } from './text';
 
 /** Streams the rows of one file. At its end, checks it against what its manifest says. */
@@ -25,8 +26,7 @@ export async function* readRows(
   const [chunks, text] = await peek(readText(bytes(), origin, options.encoding));
   const head = chunks.join('');
   const format = file.format ?? options.format;
-  const [, extension = ''] = /\.([ct]sv|jsonl?|ndjson)(\.gz)?$/i.exec(file.location) ?? [];
-  const isCsv = (format ?? extension) ? /sv$/i.test(format ?? extension) : /^\s*[^\s[{]/.test(head);
+  const isCsv = (declaredSyntax(file, format) ?? syntaxOfText(head)) === 'csv';
   const syntax = isCsv && /\S/.test(head) ? 'csv' : 'json';
   const own = {
     ...options,

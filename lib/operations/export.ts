@@ -1,3 +1,4 @@
+import { checkColumns } from '../checks/columns';
 import { checkExportFile } from '../checks/export';
 import { checkExpressions } from '../checks/expressions';
 import { isFolder } from '../files/storage';
@@ -23,7 +24,7 @@ export const exportItems: Operation<RequestOf<'export'>, { list?: KeyList; colum
   async check(job) {
     checkSample(job);
     await checkExportFile(job);
-    await checkExpressions(job);
+    await checkColumns(job, await checkExpressions(job));
     return { list: await checkKeyList(job) };
   },
 

@@ -1,3 +1,4 @@
+import { checkRows } from '../checks/import';
 import { pass } from '../flow/pass';
 import type { RequestOf } from '../job/request';
 import { puts } from '../sinks/puts';
@@ -20,6 +21,7 @@ export const importItems: Operation<RequestOf<'import'>, { input: Input; buckets
   async check(job) {
     await compileTransform(job, job.plan.table);
     const input = await checkInput(job, job.request.file);
+    await checkRows(job, input);
     return { input, buckets: bucketsFor(job, input.bytes) };
   },
 

@@ -2,6 +2,7 @@ import { checkExpressions } from '../checks/expressions';
 import { checkMarkerResume } from '../checks/marked-jobs';
 import { checkMarker } from '../checks/marker';
 import type { MarkerState } from '../checks/stamps';
+import { checkSteps } from '../checks/steps';
 import { checkRevision, checkUpdate, wouldUpdate } from '../checks/update';
 import { pass } from '../flow/pass';
 import type { RequestOf } from '../job/request';
@@ -23,6 +24,7 @@ export const update: Operation<RequestOf<'update'>, MarkerState | undefined> = {
     checkUpdate(job);
     const sample = await checkExpressions(job);
     const state = await checkMarker(job, sample, wouldUpdate(job));
+    if (job.request.transform) await checkSteps(job, sample);
     if (isWorkedOutHere(job)) await checkRevision(job, sample);
     return state;
   },

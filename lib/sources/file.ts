@@ -1,7 +1,11 @@
 import { createHash } from 'node:crypto';
+import { refuseIdleOptions } from '../files/idle-options';
 import { type InputFile, listInput } from '../files/input';
 import { readRows } from '../files/read-rows';
 import type { ReadOptions, Row } from '../files/row';
+import { type Syntax, findSyntax } from '../files/syntax';
+import type { Item } from '../items/item';
+import { InvalidValue } from '../items/typed-json';
 import { JobError } from '../job/errors';
 import type { ColumnType } from '../job/request';
 import type { Context, Slice } from '../flow/context';
@@ -11,6 +15,8 @@ import type { Page, Source } from '../flow/pass';
 const MAX_FILE_BYTES_ON_LAMBDA = 4e9;
 const GZIP_EXPANSION = 8;
 const MAX_READERS = 64;
+/** How much of the input planning looks at. */
+const FIRST_ROWS = { rows: 1000, characters: 2_000_000, files: 10 };
 
 export interface Input {
   location: string;
@@ -80,6 +86,7 @@ export async function checkInput(job: Context, location: string): Promise<Input>
       'FileTooLarge',
       `${large.location} is over the stack's limit for one file: 4 GB, or 500 MB gzipped. Split it into a folder of files, or use the CLI.`,
     );
+  await refuseIdleOptions(job.files, location, files, readOptions(job));
   if (files[0]) {
     const rows = readRows(job.files, files[0], readOptions(job), () => {})[Symbol.asyncIterator]();
     await rows.next();
@@ -91,6 +98,35 @@ export async function checkInput(job: Context, location: string): Promise<Input>
     bytes: files.reduce((sum, file) => sum + unpacked(file), 0),
     fingerprint: fingerprintOf(files),
   };
+}
+
+/** The items of the first good rows, and the syntax of the first file. What is wrong with the input, the job reports. */
+export async function firstRows(job: Context, input: Input): Promise<{ items: Item[]; syntax?: Syntax }> {
+  const files = (await listInput(job.files, input.location)).slice(0, FIRST_ROWS.files);
+  const options = readOptions(job);
+  const syntax = files[0] && (await findSyntax(job.files, files[0], options));
+  async function* allRows(): AsyncIterable<Row> {
+    try {
+      for (const file of files)
+        for await (const rows of readRows(job.files, file, options, () => {})) yield* rows;
+    } catch (error) {
+      if (!(error instanceof JobError)) throw error;
+    }
+  }
+
+  const items: Item[] = [];
+  let count = 0;
+  let characters = 0;
+  for await (const row of allRows()) {
+    try {
+      items.push(row.read().item);
+    } catch (error) {
+      if (!(error instanceof InvalidValue || error instanceof JobError)) throw error;
+    }
+    characters += row.text.length;
+    if (++count >= FIRST_ROWS.rows || characters >= FIRST_ROWS.characters) break;
+  }
+  return { items, syntax };
 }
 
 /** The rows of a file, or of a folder of files. */

@@ -24,7 +24,10 @@ type Change = (item: Item) => Item | Promise<Item[]>;
 /** `target` is the table that the items are meant for: a template that makes one of its keys takes that key's type. */
 export async function compileTransform(job: Context, target: TableInfo): Promise<Compiled> {
   const changes: Change[] = [];
-  for (const step of job.request.transform ?? []) changes.push(await compileStep(step, target, job));
+  for (const step of job.request.transform ?? []) {
+    if ('module' in step) changes.push(await compileModule(step.module, job));
+    else changes.push(compileDeclarative(step, target, job.createdAt));
+  }
   return async (item) => {
     let items = [item];
     for (const change of changes) {
@@ -36,7 +39,12 @@ export async function compileTransform(job: Context, target: TableInfo): Promise
   };
 }
 
-async function compileStep(step: TransformStep, target: TableInfo, job: Context): Promise<Change> {
+/** Any step but a module. `now` is the ISO time that `now()` stands for. */
+export function compileDeclarative(
+  step: Declarative,
+  target: Pick<TableInfo, 'keys' | 'indexes'>,
+  now: string,
+): (item: Item) => Item {
   if ('remove' in step)
     return (item) => Object.fromEntries(Object.entries(item).filter(([name]) => !step.remove.includes(name)));
 
@@ -67,12 +75,8 @@ async function compileStep(step: TransformStep, target: TableInfo, job: Context)
       ]);
   }
 
-  if ('update' in step) {
-    const actions = actionsOf(step.update, job.createdAt);
-    return (item) => applyUpdate(actions, item, false);
-  }
-
-  return compileModule(step.module, job);
+  const actions = actionsOf(step.update, now);
+  return (item) => applyUpdate(actions, item, false);
 }
 
 function actionsOf(update: ExpressionInput, now: string): Action[] {
@@ -154,6 +158,11 @@ function compileTemplate(template: string, name: string, type = 'S'): (item: Ite
   };
 }
 
+/** What a template has between braces. */
+export function referencesOf(template: string): string[] {
+  return [...template.matchAll(TEMPLATE_PART)].flatMap(([, reference]) => reference ?? []);
+}
+
 /** The attribute of that very name, or failing that, the one at that dotted path. */
 function textOf(item: Item, reference: string): string {
   const value =
@@ -202,7 +211,7 @@ export function keySteps(
   return needed.every((name) => source.keys.some((key) => key.name === name)) ? kept : undefined;
 }
 
-type Declarative = Exclude<TransformStep, { module: string }>;
+export type Declarative = Exclude<TransformStep, { module: string }>;
 
 function changedBy(step: Declarative): string[] {
   if ('set' in step) return Object.keys(step.set);
@@ -227,8 +236,8 @@ function readBy(step: Declarative, now: string): string[] {
   if ('rename' in step) return Object.entries(step.rename).flat();
   if ('set' in step) {
     return Object.values(step.set)
-      .flatMap((given) => (typeof given === 'string' ? [...given.matchAll(TEMPLATE_PART)] : []))
-      .flatMap(([, reference]) => (reference ? [reference, reference.split('.')[0]!] : []))
+      .flatMap((given) => (typeof given === 'string' ? referencesOf(given) : []))
+      .flatMap((reference) => [reference, reference.split('.')[0]!])
       .filter((name) => name !== '');
   }
   return actionsOf(step.update, now).flatMap(({ clause, target, value }) => {

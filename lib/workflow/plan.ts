@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
 import { checkRestorable } from '../checks/restorable';
+import { refuseTwoRegions } from '../checks/addresses';
 import { scalingService, withScaling } from '../dynamodb/auto-scaling';
 import { type TableHandle, describeTable, isEmulated, shortName } from '../dynamodb/describe-table';
 import { estimateSize } from '../dynamodb/estimate-size';
@@ -64,6 +65,7 @@ export async function plan(runtime: Runtime, draft: JobRecord): Promise<JobRecor
   const operation = operationOf(given);
   const inherited = await operation.inherit?.(given, (id) => loadJob(runtime.store, id));
   const request = (inherited ?? given) as JobRequest;
+  refuseTwoRegions(request);
   const modules = findModules(runtime, request);
   const tables = await describeTables(runtime, request);
   const size = { items: 0, bytesPerItem: WRITE_UNIT_BYTES, exact: false };

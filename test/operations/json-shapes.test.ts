@@ -140,13 +140,20 @@ test.each([
 });
 
 describe('the job says so', () => {
+  const UNSEEN = Array.from({ length: 1000 }, (_, n) => ({ pk: { S: `tree ${n}` } }));
+
   test.each([
-    ['typed JSON overrules a type', [ASH], { types: { age: 'S' } }, /does not make "age" S/],
     [
-      'a type is misspelt',
+      'typed JSON overrules a type, beyond the rows that planning reads',
+      [...UNSEEN, ASH],
+      { types: { age: 'S' } },
+      /does not make "age" S/,
+    ],
+    [
+      'a type is misspelt, in a way that planning lets pass',
       `${plain(ASH)}\n`,
-      { types: { aeg: 'S' } },
-      /"aeg", which no row has. Did you mean "age"/,
+      { types: { agd: 'S' } },
+      /"agd", which no row has. Did you mean "age"/,
     ],
     ['every row is rejected', [{ a: 1 }, { a: 2 }], { maxRejected: 5 }, /Every row of .* was rejected/],
     ['the key of an index is null', [{ pk: 'ash', grove: null }], {}, /"grove" is left out/],

@@ -1,0 +1,43 @@
+/** Holds what a merge brings against a sample of the table that it is merged into. */
+import { Evidence, didYouMean, typesOf, valuesAt } from '../expressions/check-evidence';
+import { showTypes } from '../expressions/values';
+import type { Context } from '../flow/context';
+import type { Item } from '../items/item';
+import { JobError } from '../job/errors';
+import { exists } from '../job/table';
+import { sampleOfTable } from './table-sample';
+
+/** A job keeps its first ten warnings, and others must fit too. */
+const MAX_DOUBTS = 3;
+/** Items whose names are data have no end of them, and each is compared with every name of the table. */
+const MAX_NAMES = 250;
+
+/** `untyped` are the CSV columns that are strings only because nobody has given them a type. */
+export async function checkMerge(job: Context, brought: Item[], untyped: string[] = []): Promise<void> {
+  const { table, target = table } = job.plan;
+  if (job.request.ifExists !== 'merge' || brought.length === 0 || !exists(target)) return;
+  const held = new Evidence([], await sampleOfTable(job, job.plan.target ? 'target' : 'table'), false);
+  const names = [...new Set(brought.flatMap((item) => Object.keys(item)))].slice(0, MAX_NAMES);
+
+  const doubts: string[] = [];
+  for (const name of names) {
+    const meant = held.lacks([name]) ? held.nearMiss([name]) : undefined;
+    if (meant && !names.includes(meant[0]))
+      doubts.push(`It creates an attribute: ${held.noneHas([name])}.${didYouMean(meant)}`);
+
+    const heldTypes = held.typesAt([name]);
+    const types = typesOf(valuesAt(brought, [name]));
+    const lost = heldTypes.filter((type) => !types.includes(type));
+    if (types.length === 0 || lost.length === 0) continue;
+    const neverMeet = lost.length === heldTypes.length;
+    const clash = `It makes "${name}" ${showTypes(types)}, but in ${neverMeet ? 'the' : 'some'} sampled items of table "${target.name}" that is ${showTypes(lost)}.`;
+    if (!untyped.includes(name)) {
+      if (neverMeet) doubts.push(clash);
+      continue;
+    }
+    const advice = `Give "${name}" the type ${lost[0]} in "types", or S if it is to become a string.`;
+    if (neverMeet) throw new JobError('InvalidRequest', `The merge looks like a mistake. ${clash} ${advice}`);
+    doubts.push(`${clash} ${advice}`);
+  }
+  for (const doubt of doubts.slice(0, MAX_DOUBTS)) job.warn(`Check the merge. ${doubt}`);
+}

@@ -1,0 +1,56 @@
+import { CfnParameter, Stack } from 'aws-cdk-lib';
+import { AttributeType, Table } from 'aws-cdk-lib/aws-dynamodb';
+import { BulkJob, BulkOperations } from '../../lib/cdk';
+
+const scope = new Stack();
+const legacy = new Table(scope, 'Legacy', { partitionKey: { name: 'pk', type: AttributeType.STRING } });
+const token = new CfnParameter(scope, 'Given').valueAsString;
+const service = new BulkOperations(scope, 'Service', {
+  tables: ['dev-*'],
+  readOnlyTables: ['prod-*', legacy],
+  transforms: { splitName: `${__dirname}/../support/transform.cjs` },
+});
+let count = 0;
+const declare = (request, to = service) => new BulkJob(scope, `Job${count++}`, { service: to, request });
+
+describe.each([
+  ['a name', 'dev-1'],
+  ['a token', token],
+])('where its table is %s, synthesis refuses', (_, table) => {
+  test.each([
+    [{ operation: 'delete', where: 'n = = 1' }, /"where"/],
+    [{ operation: 'delete', where: 'n BETWEEN 5 AND 1' }, /DynamoDB would refuse "where"/],
+    [{ operation: 'delete' }, /needs "where"/],
+    [{ operation: 'update', update: 'SET n' }, /"update"/],
+    [{ operation: 'update', update: 'ADD n 1' }, /not safe to repeat/],
+    [{ operation: 'update', transform: [{ update: 'SET n' }] }, /In "transform"/],
+    [{ operation: 'update', transform: [{ set: { a: '{b' } }] }, /stray \{/],
+    [{ operation: 'update', transform: [{ module: 'splitNmae' }] }, /Did you mean "splitName"/],
+    [{ operation: 'clear', method: 'recreate' }, /set "recreateTables"/],
+    [{ operation: 'copy', target: 'dev-2', createTarget: true }, /set "createTables"/],
+    [{ operation: 'copy', target: 'prod-1' }, /"prod-1" is read-only/],
+  ])('%j', (request, message) => {
+    expect(() => declare({ table, ...request })).toThrow(message);
+  });
+});
+
+test('a clear of a read-only table is refused, whether that was given by name or as a construct', () => {
+  for (const table of ['prod-1', legacy.tableName])
+    expect(() => declare({ operation: 'clear', table })).toThrow(/is read-only for this stack/);
+});
+
+test('a table that is plainly on no list is refused', () => {
+  const narrow = new BulkOperations(scope, 'Narrow', { tables: ['dev-*'] });
+  expect(() => declare({ operation: 'count', table: 'orders' }, narrow)).toThrow(/add "orders" to "tables"/);
+});
+
+test.each([
+  ['a copy from a read-only table', { operation: 'copy', table: legacy.tableName, target: 'dev-1' }],
+  ['a name that a token on the list may stand for', { operation: 'count', table: 'orders' }],
+  ['a table elsewhere', { operation: 'clear', table: { name: 'prod-1', region: 'eu-west-1' } }],
+  ['an expression with a token', { operation: 'delete', table: 'dev-1', where: `n < ${token}` }],
+  ['a module that is a token', { operation: 'update', table: 'dev-1', transform: [{ module: token }] }],
+  ['a file that is a token', { operation: 'import', table: 'dev-1', file: token }],
+])('%s is left to the deployment', (_, request) => {
+  expect(declare(request).node.defaultChild).toBeDefined();
+});
