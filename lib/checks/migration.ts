@@ -10,14 +10,19 @@ import { checkExpressions } from './expressions';
 import { checkMerge } from './merge';
 import { checkSteps } from './steps';
 import { sampleOfTable } from './table-sample';
+import { checkTtl } from './ttl';
 
 async function checkAgainstSample(job: Context): Promise<void> {
   const { where, transform, ifExists } = job.request;
   const sampled = await checkExpressions(job);
+  // Only a filter has been held against a sample so far, and another is read only if it is needed.
+  let sample = where === undefined ? undefined : sampled;
+  const takeSample = async (): Promise<Item[]> => (sample ??= await sampleOfTable(job));
+  await checkTtl(job, takeSample);
   // Nothing is known of what a module gives.
   const hasChecks = transform ? !('module' in transform[0]!) : ifExists === 'merge';
   if (!hasChecks) return;
-  const brought = await checkSteps(job, where === undefined ? await sampleOfTable(job) : sampled);
+  const brought = await checkSteps(job, await takeSample());
   if (brought) await checkMerge(job, brought);
 }
 

@@ -14,6 +14,7 @@ import { checkExpressions } from './expressions';
 import { checkMarker } from './marker';
 import { type MarkerState, type WouldChange, givesResult } from './stamps';
 import { checkSteps } from './steps';
+import { checkTtl } from './ttl';
 
 /** A module may be slow, and someone is waiting. */
 const MAX_TRIED = 100;
@@ -42,6 +43,7 @@ export async function checkMove(job: Move): Promise<MarkerState | undefined> {
   const state = await checkMarker(job, sample, wouldMove(job));
   await checkSteps(job, sample);
   await rehearse(job, sample);
+  await checkTtl(job, () => sample);
   return state;
 }
 

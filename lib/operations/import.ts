@@ -1,9 +1,10 @@
 import { checkRows } from '../checks/import';
+import { checkTtl, withTtlChecked } from '../checks/ttl';
 import { pass } from '../flow/pass';
 import type { RequestOf } from '../job/request';
 import { puts } from '../sinks/puts';
 import { bucketsFor, stagedForImport } from '../sinks/staging';
-import { type Input, checkInput, rows } from '../sources/file';
+import { type Input, checkInput, firstRows, rows } from '../sources/file';
 import { stagedItems } from '../sources/staged';
 import { withTypesChecked } from '../transforms/declared-types';
 import { itemsOfRows } from '../transforms/rows';
@@ -21,6 +22,8 @@ export const importItems: Operation<RequestOf<'import'>, { input: Input; buckets
   async check(job) {
     await compileTransform(job, job.plan.table);
     const input = await checkInput(job, job.request.file);
+    // This comes first, since the TTL attribute has a say in how rows are read.
+    await checkTtl(job, async () => (await firstRows(job, input)).items);
     await checkRows(job, input);
     return { input, buckets: bucketsFor(job, input.bytes) };
   },
@@ -32,7 +35,7 @@ export const importItems: Operation<RequestOf<'import'>, { input: Input; buckets
     return [
       pass('read', {
         from: withTypesChecked(job, rows(job, input)),
-        through: itemsOfRows,
+        through: withTtlChecked(itemsOfRows),
         to: stagedForImport(job, buckets),
       }),
       pass('import', { from: staged, to: puts(job, 'table'), counted: ['written', 'skipped', 'rejected'] }),

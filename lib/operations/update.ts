@@ -3,6 +3,7 @@ import { checkMarkerResume } from '../checks/marked-jobs';
 import { checkMarker } from '../checks/marker';
 import type { MarkerState } from '../checks/stamps';
 import { checkSteps } from '../checks/steps';
+import { checkTtl } from '../checks/ttl';
 import { checkRevision, checkUpdate, wouldUpdate } from '../checks/update';
 import { pass } from '../flow/pass';
 import type { RequestOf } from '../job/request';
@@ -26,6 +27,7 @@ export const update: Operation<RequestOf<'update'>, MarkerState | undefined> = {
     const state = await checkMarker(job, sample, wouldUpdate(job));
     if (job.request.transform) await checkSteps(job, sample);
     if (isWorkedOutHere(job)) await checkRevision(job, sample);
+    await checkTtl(job, () => sample);
     return state;
   },
 

@@ -35,7 +35,7 @@ function fingerprintOf(files: InputFile[]): string {
     .digest('hex');
 }
 
-function readOptions({ request, plan: { table } }: Context): ReadOptions {
+function readOptions({ request, plan: { table, ttlAttribute } }: Context): ReadOptions {
   const keys = [table, ...table.indexes].flatMap(({ keys }) => keys);
   const clash = keys.find(
     ({ name, type }) => request.types && Object.hasOwn(request.types, name) && request.types[name] !== type,
@@ -69,6 +69,8 @@ function readOptions({ request, plan: { table } }: Context): ReadOptions {
       ...keys.map(({ name, type }) => [name, type] as const),
       ...Object.entries(request.types ?? {}),
     ]),
+    // A transform may be written for the column's text.
+    ttlAttribute: request.transform ? undefined : ttlAttribute,
     declared: Object.keys(request.types ?? {}),
   };
 }

@@ -85,6 +85,12 @@ test('even "*" does not reach the job table, and creating tables does not allow 
     expect(() => guard.file(`s3://own/${key}`)).toThrow(/its own files/);
 });
 
+test("only the functions that plan may read a table's TTL setting", () => {
+  const one = synth({ tables: ['orders'] });
+  const mayRead = (handler) => one.allows(handler, 'dynamodb:DescribeTimeToLive', tableArn('orders'));
+  expect(Object.keys(one.functions).filter(mayRead).sort()).toEqual(['api', 'plan']);
+});
+
 describe('streams', () => {
   const LISTS = { tables: ['*'], readOnlyTables: ['prod'] };
   const READS = ['api DescribeStream', 'finish DescribeStream', 'plan DescribeStream'];
