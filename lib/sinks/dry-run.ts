@@ -20,8 +20,6 @@ import {
 import { decideAll } from './decide';
 import { noteUnrestorable } from './unrestorable';
 
-export { forecastOf } from './forecast';
-
 const WOULD = { written: 'wouldWrite', deleted: 'wouldDelete', skipped: 'wouldSkip' } as const;
 export const EFFECTS = {
   added: 'wouldCreate',
