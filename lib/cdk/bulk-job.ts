@@ -1,4 +1,4 @@
-import { CustomResource, Stack } from 'aws-cdk-lib';
+import { Annotations, CustomResource, Stack } from 'aws-cdk-lib';
 import { Construct } from 'constructs';
 import type { JobRequest } from '../job/request';
 import type { BulkOperations } from './bulk-operations';
@@ -27,7 +27,8 @@ export class BulkJob extends Construct {
 
   constructor(scope: Construct, id: string, { service, request, version }: BulkJobProps) {
     super(scope, id);
-    checkJob(request, service._allowance());
+    const warning = checkJob(request, service._allowance());
+    if (warning) Annotations.of(this).addWarningV2('dynabulk:jobNotAllowed', warning);
 
     const resource = new CustomResource(this, 'Default', {
       resourceType: 'Custom::DynabulkJob',

@@ -36,7 +36,8 @@ const NO_KEYS = { keys: [], indexes: [] };
 const isKnown = (value: unknown): boolean =>
   value !== undefined && !Token.isUnresolved(value) && !Token.isUnresolved(JSON.stringify(value));
 
-export function checkJob(request: JobRequest, allowance: Allowance): void {
+/** Returns a warning, if the service would not allow the job. */
+export function checkJob(request: JobRequest, allowance: Allowance): string | undefined {
   refuseFollow(request);
   const given: AnyRequest = request;
   const standIns = Object.entries(STAND_INS).filter(([name]) => {
@@ -49,11 +50,13 @@ export function checkJob(request: JobRequest, allowance: Allowance): void {
   const now = new Date().toISOString();
   checkExpressions(given, now);
   checkSteps(given, allowance, now);
-  if (!isKnown(request.operation)) return;
-  for (const [role, needs] of Object.entries(operationOf(request).needs(request))) {
+  if (!isKnown(request.operation)) return undefined;
+  const lacking = Object.entries(operationOf(request).needs(request)).flatMap(([role, needs]) => {
     const table = given[role as TableRole];
-    if (table) checkTable(addressOf(table), needs, allowance);
-  }
+    return table ? checkTable(addressOf(table), needs, allowance) : [];
+  });
+  if (lacking.length === 0) return undefined;
+  return `Unless this job has run already, it will be refused, and fail the deployment. To allow it, ${lacking.join(' and ')} in the props of BulkOperations.`;
 }
 
 function checkExpressions({ where, update, marker }: AnyRequest, now: string): void {
@@ -82,28 +85,29 @@ function checkSteps({ transform }: AnyRequest, { transforms }: Allowance, now: s
   }
 }
 
-function checkTable({ name, region, roleArn }: TableAddress, needs: Need[], allowance: Allowance): void {
-  const refuse = (what: string, how: string): never => {
-    throw new JobError(
-      'NotAllowed',
-      `${what}. To allow it, ${how} in the props of BulkOperations. If this BulkJob has run already, remove it instead.`,
-    );
-  };
-  if (needs.includes('create') && !allowance.createTables)
-    refuse('This stack may not create tables', 'set "createTables"');
-  if (needs.includes('recreate') && !allowance.recreateTables)
-    refuse('This stack may not drop tables', 'set "recreateTables"');
+/**
+ * Refuses a write to a read-only table, and returns the other rights that the job lacks. A stack may well
+ * have given those up once the job had run, and must still deploy.
+ */
+function checkTable({ name, region, roleArn }: TableAddress, needs: Need[], allowance: Allowance): string[] {
+  const lacking: string[] = [];
+  if (needs.includes('create') && !allowance.createTables) lacking.push('set "createTables"');
+  if (needs.includes('recreate') && !allowance.recreateTables) lacking.push('set "recreateTables"');
   // Whether another place is the stack's own, only the deployment knows.
-  if (region || roleArn || typeof name !== 'string') return;
+  if (region || roleArn || typeof name !== 'string') return lacking;
 
   const { tables, readOnlyTables } = allowance;
   const isName = (text: string): boolean => isKnown(text) && !text.startsWith('arn:');
   // One token always has one value, so a table that was given as a construct is recognised too.
   const isReadOnly = readOnlyTables.includes(name) || (isName(name) && matches(readOnlyTables, name));
-  const table = isKnown(name) ? `Table "${name}"` : 'The table that this job writes';
-  if (isReadOnly && needs.includes('write'))
-    refuse(`${table} is read-only for this stack`, 'have it in "tables", and not in "readOnlyTables",');
+  if (isReadOnly && needs.includes('write')) {
+    const table = isKnown(name) ? `Table "${name}"` : 'The table that this job writes';
+    throw new JobError(
+      'NotAllowed',
+      `${table} is read-only for this stack. To allow it, move it from "readOnlyTables" to "tables" in the props of BulkOperations. If this BulkJob has run already, remove it instead.`,
+    );
+  }
   const entries = [...tables, ...readOnlyTables];
-  if ([name, ...entries].every(isName) && !matches(entries, name))
-    refuse(`${table} is not on this stack's allow-list`, `add "${name}" to "tables"`);
+  if ([name, ...entries].every(isName) && !matches(entries, name)) lacking.push(`add "${name}" to "tables"`);
+  return lacking;
 }

@@ -10,6 +10,9 @@ const service = new BulkOperations(scope, 'Service', {
   readOnlyTables: ['prod-*', legacy],
   transforms: { splitName: `${__dirname}/../support/transform.cjs` },
 });
+const narrow = new BulkOperations(scope, 'Narrow', { tables: ['dev-*'] });
+const warningsOf = ({ node }) =>
+  node.metadata.filter(({ type }) => type === 'aws:cdk:warning').map(({ data }) => data);
 let count = 0;
 const declare = (request, to = service) => new BulkJob(scope, `Job${count++}`, { service: to, request });
 
@@ -26,8 +29,6 @@ describe.each([
     [{ operation: 'update', transform: [{ update: 'SET n' }] }, /In "transform"/],
     [{ operation: 'update', transform: [{ set: { a: '{b' } }] }, /stray \{/],
     [{ operation: 'update', transform: [{ module: 'splitNmae' }] }, /Did you mean "splitName"/],
-    [{ operation: 'clear', method: 'recreate' }, /set "recreateTables"/],
-    [{ operation: 'copy', target: 'dev-2', createTarget: true }, /set "createTables"/],
     [{ operation: 'copy', target: 'prod-1' }, /"prod-1" is read-only/],
   ])('%j', (request, message) => {
     expect(() => declare({ table, ...request })).toThrow(message);
@@ -39,9 +40,12 @@ test('a clear of a read-only table is refused, whether that was given by name or
     expect(() => declare({ operation: 'clear', table })).toThrow(/is read-only for this stack/);
 });
 
-test('a table that is plainly on no list is refused', () => {
-  const narrow = new BulkOperations(scope, 'Narrow', { tables: ['dev-*'] });
-  expect(() => declare({ operation: 'count', table: 'orders' }, narrow)).toThrow(/add "orders" to "tables"/);
+test.each([
+  [{ operation: 'count', table: 'orders' }, /add "orders" to "tables"/],
+  [{ operation: 'clear', table: 'dev-1', method: 'recreate' }, /set "recreateTables"/],
+  [{ operation: 'copy', table: 'dev-1', target: 'dev-2', createTarget: true }, /set "createTables"/],
+])('%j is only warned of, since a stack may give up a right once its job has run', (request, message) => {
+  expect(warningsOf(declare(request, narrow))).toEqual([expect.stringMatching(message)]);
 });
 
 test.each([
@@ -52,5 +56,5 @@ test.each([
   ['a module that is a token', { operation: 'update', table: 'dev-1', transform: [{ module: token }] }],
   ['a file that is a token', { operation: 'import', table: 'dev-1', file: token }],
 ])('%s is left to the deployment', (_, request) => {
-  expect(declare(request).node.defaultChild).toBeDefined();
+  expect(warningsOf(declare(request))).toEqual([]);
 });
