@@ -14,7 +14,7 @@ const LONG = [
   'test/(cli|cli-look|network|pipes|recipes)\\.test',
   'test/dynamodb/(definition|pacing)\\.test',
   'test/live/(cutover|following|other-writers|reading)\\.test',
-  'test/operations/(comparison|create-and-recreate|sampled-copies|stuck-transform|true-counts|undo|undo-again)\\.test',
+  'test/operations/(comparison|create-and-recreate|every-field|sampled-copies|stuck-transform|true-counts|undo|undo-again)\\.test',
   'test/stack/(capacity|lifecycle|live|quotas|state-machine)\\.test',
   'test/workflow/(capacity|failures|faults|histories|live-faults|place|previews|suspended)\\.test',
   'test/store/released-4aba1c1\\.test',
