@@ -2,7 +2,7 @@
 import type { Job } from '../lib/job/job';
 import type { ItemChange } from '../lib/job/results';
 import type { Fact } from '../lib/words/facts';
-import { kindText, summaryOf } from '../lib/words/summary';
+import { CONTESTED, kindText, summaryOf } from '../lib/words/summary';
 import { type Child, element, warningLines } from './dom';
 
 /** The facts that have a place of their own on a card. */
@@ -44,8 +44,8 @@ function factRows(facts: Fact[]): HTMLElement[] {
 }
 
 function examples(changes: ItemChange[]): HTMLElement {
-  const lines = changes.flatMap(({ kind, key, attributes, more }) => [
-    element('p', {}, element('b', {}, kindText(kind)), ` ${key}`),
+  const lines = changes.flatMap(({ kind, key, attributes, more, contested }) => [
+    element('p', {}, element('b', {}, kindText(kind)), ` ${key}${contested ? CONTESTED : ''}`),
     element(
       'ul',
       {},

@@ -8,12 +8,13 @@ import { checkMerge } from './merge';
 import { checkSteps } from './steps';
 
 export async function checkRows(job: Context, input: Input): Promise<void> {
-  const { types, transform, ifExists } = job.request;
-  if (!types && !transform && ifExists !== 'merge') return;
+  const { types, transform, ifExists, columns } = job.request;
+  if (!types && !transform && !columns && ifExists !== 'merge') return;
   const { items, syntax } = await firstRows(job, input);
   refuseIdleTypes(job, items, input);
   const brought = await checkSteps(job, items);
-  if (brought) await checkMerge(job, brought, syntax === 'csv' ? untypedColumns(job, items, brought) : []);
+  if (brought)
+    await checkMerge(job, brought, syntax === 'csv' ? untypedColumns(job, items, brought) : undefined);
 }
 
 function refuseIdleTypes({ request }: Context, items: Item[], { location }: Input): void {
@@ -38,13 +39,18 @@ function refuseIdleTypes({ request }: Context, items: Item[], { location }: Inpu
   }
 }
 
-/** The columns that `types` leaves out, and whose text the steps pass on as it is. */
-function untypedColumns({ request }: Context, rows: Item[], brought: Item[]): string[] {
-  const { types = {} } = request;
-  const names = new Set(rows.flatMap((row) => Object.keys(row)));
-  return [...names].filter((name) => {
-    if (Object.hasOwn(types, name)) return false;
-    const cells = new Set(rows.map((row) => attribute(row, name)?.S));
-    return valuesAt(brought, [name]).every(({ S }) => S !== undefined && cells.has(S));
-  });
+/** The columns that `types` leaves out, and whose text the steps pass on as it is, by the names that they end up with. */
+function untypedColumns({ request }: Context, rows: Item[], brought: Item[]): Map<string, string> {
+  const { types = {}, transform = [] } = request;
+  const untyped = new Map<string, string>();
+  for (const column of new Set(rows.flatMap((row) => Object.keys(row)))) {
+    if (Object.hasOwn(types, column)) continue;
+    let name = column;
+    for (const step of transform)
+      if ('rename' in step && Object.hasOwn(step.rename, name)) name = step.rename[name]!;
+    const cells = new Set(rows.map((row) => attribute(row, column)?.S));
+    const values = valuesAt(brought, [name]);
+    if (values.every(({ S }) => S !== undefined && cells.has(S))) untyped.set(name, column);
+  }
+  return untyped;
 }

@@ -12,11 +12,20 @@ const MAX_DOUBTS = 3;
 /** Items whose names are data have no end of them, and each is compared with every name of the table. */
 const MAX_NAMES = 250;
 
-/** `untyped` are the CSV columns that are strings only because nobody has given them a type. */
-export async function checkMerge(job: Context, brought: Item[], untyped: string[] = []): Promise<void> {
+/**
+ * `untyped` has the attributes that are strings only because nobody has given their CSV column a type, each with
+ * that column's name. Names that the user typed into `columns` are checked even if the job does not merge.
+ */
+export async function checkMerge(
+  job: Context,
+  brought: Item[],
+  untyped = new Map<string, string>(),
+): Promise<void> {
   const { table, target = table } = job.plan;
-  if (job.request.ifExists !== 'merge' || brought.length === 0 || !exists(target)) return;
-  const held = new Evidence([], await sampleOfTable(job, job.plan.target ? 'target' : 'table'), false);
+  const merges = job.request.ifExists === 'merge';
+  if (!(merges || job.request.columns) || brought.length === 0 || !exists(target)) return;
+  const sample = await sampleOfTable(job, job.plan.target ? 'target' : 'table');
+  const held = new Evidence([], sample, false);
   const names = [...new Set(brought.flatMap((item) => Object.keys(item)))].slice(0, MAX_NAMES);
 
   const doubts: string[] = [];
@@ -24,6 +33,7 @@ export async function checkMerge(job: Context, brought: Item[], untyped: string[
     const meant = held.lacks([name]) ? held.nearMiss([name]) : undefined;
     if (meant && !names.includes(meant[0]))
       doubts.push(`It creates an attribute: ${held.noneHas([name])}.${didYouMean(meant)}`);
+    if (!merges) continue;
 
     const heldTypes = held.typesAt([name]);
     const types = typesOf(valuesAt(brought, [name]));
@@ -31,13 +41,19 @@ export async function checkMerge(job: Context, brought: Item[], untyped: string[
     if (types.length === 0 || lost.length === 0) continue;
     const neverMeet = lost.length === heldTypes.length;
     const clash = `It makes "${name}" ${showTypes(types)}, but in ${neverMeet ? 'the' : 'some'} sampled items of table "${target.name}" that is ${showTypes(lost)}.`;
-    if (!untyped.includes(name)) {
+    const column = untyped.get(name);
+    if (column === undefined) {
       if (neverMeet) doubts.push(clash);
       continue;
     }
-    const advice = `Give "${name}" the type ${lost[0]} in "types", or S if it is to become a string.`;
-    if (neverMeet) throw new JobError('InvalidRequest', `The merge looks like a mistake. ${clash} ${advice}`);
+    const advice = `Give "${column}" the type ${lost[0]} in "types", or S if it is to become a string.`;
+    // A few strings in the table may be the work of an earlier merge with this very mistake.
+    const values = valuesAt(sample, [name]);
+    const isMostlyLost = 2 * values.filter(({ S }) => S === undefined).length > values.length;
+    if (isMostlyLost)
+      throw new JobError('InvalidRequest', `The merge looks like a mistake. ${clash} ${advice}`);
     doubts.push(`${clash} ${advice}`);
   }
-  for (const doubt of doubts.slice(0, MAX_DOUBTS)) job.warn(`Check the merge. ${doubt}`);
+  for (const doubt of doubts.slice(0, MAX_DOUBTS))
+    job.warn(`Check ${merges ? 'the merge' : '"columns"'}. ${doubt}`);
 }

@@ -11,7 +11,10 @@ import { Interrupted } from './session';
 
 /** Asks before items are removed or changed. */
 export async function confirm(requests: JobRequest[], previews: Preview[]): Promise<void> {
-  if (!previews.some(({ tables }) => tables.some(({ atRisk }) => atRisk))) return;
+  const isRisky = previews.some(({ tables }) => tables.some(({ atRisk }) => atRisk));
+  // Scripts run an undo without --yes, so it asks only where somebody can answer.
+  const mayRevertOthers = previews.some(({ laterJobs }) => laterJobs) && process.stdin.isTTY;
+  if (!isRisky && !mayRevertOthers) return;
   for (const [index, request] of requests.entries())
     process.stderr.write(`${previewText(request, previews[index]!)}\n`);
   const input = keyboard();

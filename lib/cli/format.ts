@@ -5,7 +5,7 @@ import type { ItemChange } from '../job/results';
 import { type Fact, requestFacts } from '../words/facts';
 import { counted, duration, number, size } from '../words/figures';
 import { ifExistsText, lackingText, matchingText, itemCountText, undoText } from '../words/stakes';
-import { kindText, summaryOf, title } from '../words/summary';
+import { CONTESTED, kindText, summaryOf, title } from '../words/summary';
 import { undoneStatus } from '../words/undone';
 import { printable } from '../words/values';
 import { results } from './pipes';
@@ -53,10 +53,10 @@ export function jobText(job: Job): string {
   ].join('\n');
 }
 
-function changeLines({ kind, key, attributes, more }: ItemChange): string[] {
+function changeLines({ kind, key, attributes, more, contested }: ItemChange): string[] {
   const width = Math.max(0, ...attributes.map(({ name }) => name.length));
   return [
-    `  ${kindText(kind).padEnd(9)}  ${key}`,
+    `  ${kindText(kind).padEnd(9)}  ${key}${contested ? CONTESTED : ''}`,
     ...attributes.map(({ name, before = '(absent)', after = '(absent)' }) =>
       hanging(`    ${name.padEnd(width)}  `, kind === 'added' ? after : `${before} → ${after}`),
     ),
@@ -99,7 +99,14 @@ export function previewText(request: AnyRequest, { tables, matching, warnings = 
     ['steps', request.transform && JSON.stringify(request.transform)],
     ['matches', matching && matchingText(matching)],
     ['of them', matching?.lacking && lackingText(matching.lacking, matching)],
+    [
+      'sample',
+      request.sample
+        ? `only about ${Number((100 * request.sample).toPrecision(3))}% of the partition keys`
+        : undefined,
+    ],
     ['writes', ifExistsText(request)],
+    ['cap', request.maxCostUsd ? `it stops near $${request.maxCostUsd}, even if it is not done` : undefined],
     ['undo', undoText(request)],
     ...warnings.map((warning): Fact => ['warning', warning]),
   ];

@@ -85,7 +85,7 @@ function shown(item: Item): TypedJson | string {
   return json.length > MAX_EXAMPLE_CHARS ? shorten(json, MAX_EXAMPLE_CHARS) : typed;
 }
 
-/** Which of several items with one key stays is not known, so an example at a contested key is left out. */
+/** Which of several items with one key stays is not known, so an example at a contested key is a last resort, and says so. */
 export async function examplesOf(
   job: Context,
   ended: EndedPass<ExampleOutput>,
@@ -98,14 +98,20 @@ export async function examplesOf(
     : [];
   const segments: { output: Partial<ExampleOutput> }[] = [...earlier, ...ended.segments];
 
-  const byKind = KINDS.map((kind) =>
-    segments.flatMap(({ output }) => output.shown?.[kind] ?? []).filter(({ digest }) => !isContested(digest)),
-  ).filter((examples) => examples.length > 0);
+  const byKind = KINDS.map((kind) => {
+    const all = segments.flatMap(({ output }) => output.shown?.[kind] ?? []);
+    const certain = all.filter(({ digest }) => !isContested(digest));
+    return certain.length > 0 ? certain : all.slice(0, 1).map(asContested);
+  }).filter((examples) => examples.length > 0);
   const most = byKind.length === 1 ? SHOWN.ofOneKind : SHOWN.ofEachKind;
   const chosen = byKind.flatMap((examples) => examples.slice(0, most));
 
-  const examples = chosen.map(({ items }) => items);
+  const examples = chosen.filter(({ change }) => !change.contested).map(({ items }) => items);
   const changes = chosen.map(({ change }) => change);
   const transformed = segments.find(({ output }) => output.transformed)?.output.transformed;
-  return { ...(examples.length > 0 && { examples, changes }), ...(transformed && { transformed }) };
+  return { ...(changes.length > 0 && { examples, changes }), ...(transformed && { transformed }) };
+}
+
+function asContested(example: Example): Example {
+  return { ...example, change: { ...example.change, contested: true } };
 }

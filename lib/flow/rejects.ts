@@ -27,13 +27,13 @@ function folderOf(job: Pick<Context, 'host' | 'id'>, passNumber: number): string
 }
 
 /** The error for the reject that is one too many. A resume is always safe: it repeats no change. */
-function tooMany(request: AnyRequest, reject: Reject, rejected: number): JobError {
+function tooMany(request: AnyRequest, reject: Reject, rejected: number, isEstimate = false): JobError {
   const { maxRejected = 0, dryRun, operation } = request;
   const canSetAside = 'maxRejected' in requestSchemas[operation].shape;
   const what = 'file' in reject ? 'rows are bad' : 'items are rejected';
   const count =
     rejected > 1
-      ? `${rejected} ${what}${canSetAside ? `, and "maxRejected" allows ${maxRejected}` : ''}. `
+      ? `${isEstimate ? 'Judging by the sample, about ' : ''}${rejected} ${what}${canSetAside ? `, and "maxRejected" allows ${maxRejected}` : ''}. `
       : '';
   const raise = canSetAside
     ? `, or ${dryRun ? 'set' : 'resume with'} a higher "maxRejected" to set it aside`
@@ -128,6 +128,6 @@ export async function reportRejects(
   const joined = await joinRejects(job, ended.number, atEnd.examples);
   return {
     result: { ...(dryRun && { wouldReject: rejected }), ...joined },
-    failure: fails ? tooMany(job.request, joined.rejects[0]!, rejected) : undefined,
+    failure: fails ? tooMany(job.request, joined.rejects[0]!, rejected, fresh !== met) : undefined,
   };
 }

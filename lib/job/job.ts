@@ -104,6 +104,10 @@ export const previewSchema = z.strictObject({
     }),
   ),
   matching: matchingSchema.optional().describe('with "where"'),
+  laterJobs: z
+    .array(z.string())
+    .optional()
+    .describe('for an undo: the jobs that have written to the table since'),
   warnings: z.array(z.string()).optional(),
 });
 

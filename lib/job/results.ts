@@ -30,6 +30,8 @@ export interface ItemChange {
   attributes: AttributeChange[];
   /** How many further attributes differ. */
   more?: number;
+  /** Several items get this key, so the table may end up with another of them. */
+  contested?: true;
 }
 
 /** A key that several items get. */

@@ -22,7 +22,9 @@ const FINAL_CODES: ErrorCode[] = [
 const ADVISES_RESUME = /Fix that and resume|resume this job to create it again/;
 
 /** Whether a resume can take the job further, once the cause of its stop has been removed. */
-export function isResumable({ status, error }: Pick<Job, 'status' | 'error'>): boolean {
+export function isResumable({ status, error, result }: Pick<Job, 'status' | 'error' | 'result'>): boolean {
+  // A dry run that has its result has read all that it ever will.
+  if (result?.dryRun) return false;
   if (!error) return status === 'cancelled';
   if (ADVISES_RESUME.test(error.message) || limitToRaise(error)) return true;
   return !FINAL_CODES.includes(error.code) && !/start (again|a new job)/i.test(error.message);

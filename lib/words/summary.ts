@@ -9,6 +9,8 @@ import { oneLine, plainItem, printable } from './values';
 
 const KINDS = ['missing', 'changed', 'extra'] as const;
 
+export const CONTESTED = ' (if this one of several items with that key stays)';
+
 export interface Summary {
   title: string;
   headline: string;

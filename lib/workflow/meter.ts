@@ -120,7 +120,7 @@ export class Spending {
     if ((await this.report()) > cap) {
       throw new JobError(
         'CostCapReached',
-        `The job has reached its cap of $${roundUsd(cap)}. Resume it with a higher "maxCostUsd".`,
+        `${this.job.request.dryRun ? "The dry run's own reads have" : 'The job has'} reached its cap of $${roundUsd(cap)}. Resume it with a higher "maxCostUsd".`,
       );
     }
   }

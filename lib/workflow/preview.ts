@@ -1,3 +1,4 @@
+import { laterJobs } from '../checks/later-jobs';
 import { estimateSize } from '../dynamodb/estimate-size';
 import type { Preview } from '../job/job';
 import type { TableRole } from '../job/record';
@@ -43,9 +44,11 @@ export async function preview(runtime: Runtime, request: JobRequest): Promise<Pr
     };
   };
   const needs = Object.entries(operationOf(request).needs(request));
+  const later = request.operation === 'undo' && !request.dryRun ? await laterJobs(context) : [];
   return {
     tables: await Promise.all(needs.map(([role, needed]) => describe(role as TableRole, needed))),
     matching: job.plan.matching,
+    ...(later.length > 0 && { laterJobs: later.map(({ record }) => record.id) }),
     warnings: job.warnings.length > 0 ? job.warnings : undefined,
   };
 }

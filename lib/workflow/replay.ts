@@ -17,7 +17,9 @@ export async function refuseFalseReplay(
   const conflict = (what: string): JobError =>
     new JobError('IdempotencyConflict', `This Idempotency-Key started job ${job.id}, ${what}`);
   if (job.fingerprint !== fingerprintOf(request) || !job.plan)
-    throw conflict('with another request. Use a new key for a new request.');
+    throw conflict(
+      `${(job.request as AnyRequest).dryRun ? 'a dry run, ' : ''}with another request. Use a new key for a new request.`,
+    );
 
   const [then, now]: [AnyRequest, AnyRequest] = [job.request, withAbsolutePaths(request)];
   if (then.file !== now.file || then.keys !== now.keys || then.report !== now.report)

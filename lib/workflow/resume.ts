@@ -29,6 +29,13 @@ export function reopen(runtime: Runtime, id: string, limits: Limits, run: Run): 
         `Job ${id} was refused before it began, so there is nothing to resume. Start a new job.`,
       );
 
+    if (job.result?.dryRun && limits.maxRejected === undefined) {
+      throw new JobError(
+        'WrongStatus',
+        `Job ${id} is a dry run that has read every item, so a resume would see nothing that has been fixed since. Start a new dry run.`,
+      );
+    }
+
     if (plan.pipes?.output) {
       throw new JobError(
         'WrongStatus',

@@ -1,6 +1,7 @@
 /* What a dry run says of each item: against the written table, with collisions, and from a sample. */
 import { jobText } from '../../lib/cli/format';
 import { likelyRange } from '../../lib/flow/sample';
+import { isResumable } from '../../lib/job/resumable';
 import { rowsOf } from '../support/mishaps';
 import { awsError } from '../support/proxy';
 import { seeded } from '../support/random';
@@ -98,6 +99,16 @@ describe('60 items that a transform gives 3 keys', () => {
     },
   );
 
+  test('show the item that one of them would overwrite', async () => {
+    const request = await copying({});
+    await world.put(request.target, [item('team1', { own: 'x' })]);
+    expect(changeAt(await dryRun(request), 'team1')).toMatchObject({
+      kind: 'changed',
+      contested: true,
+      attributes: expect.arrayContaining([{ name: 'own', before: '"x"' }]),
+    });
+  });
+
   test('are said to fail a verification, which they then do', async () => {
     const request = await copying({ verify: true });
     expect((await dryRun(request)).warnings).toEqual([expect.stringContaining('"verify" would fail')]);
@@ -186,3 +197,24 @@ test.each([{ dryRun: true }, { undoable: true }])(
     expect(mostHeld).toBeLessThanOrEqual(6);
   },
 );
+
+describe('a dry run that fails', () => {
+  const dividing = async (fields) => ({
+    operation: 'update',
+    table: await world.table({ items: numbered(200) }),
+    dryRun: true,
+    ...fields,
+  });
+
+  test('is not resumed, since that would read nothing again', async () => {
+    const job = await world.attempt(await dividing({ update: 'SET q = 100 / (n - 3)' }));
+    expect([job.error.code, isResumable(job)]).toEqual(['ItemRejected', false]);
+    await expect(world.resume(job)).rejects.toThrow('Start a new dry run');
+  });
+
+  test('says that the rejects of a sample are an estimate', async () => {
+    const update = 'SET q = 1 / floor(n / 100)';
+    const { error } = await world.attempt(await dividing({ update, sample: 0.3 }));
+    expect(error.message).toMatch(/^Judging by the sample, about \d+ items are rejected/);
+  });
+});

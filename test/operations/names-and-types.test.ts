@@ -166,6 +166,25 @@ describe('a merge', () => {
     expect(await priceIn(request)).toEqual({ [type]: '7' });
   });
 
+  test('of untyped CSV is refused though an earlier one has left a string', async () => {
+    const request = await merging('a.csv', PRICES, {}, [...people, { pk: { S: 'x' }, price: { S: '1' } }]);
+    await world.expectRefusal(request, 'InvalidRequest', /Give "price" the type N/);
+  });
+
+  test('of a renamed column names the column that needs the type', async () => {
+    const request = await merging('a.csv', 'pk,cost\nitem#0,7\n', {
+      transform: [{ rename: { cost: 'price' } }],
+    });
+    await world.expectRefusal(request, 'InvalidRequest', /Give "cost" the type N/);
+    await world.run({ ...request, types: { cost: 'N' } });
+    expect(await priceIn(request)).toEqual({ N: '7' });
+  });
+
+  test('is not needed for a typo in "columns" to be named', async () => {
+    const request = await merging('a.csv', 'item#0,x\n', { ifExists: 'overwrite', columns: ['pk', 'emial'] });
+    expect((await world.run(request)).warnings).toContainEqual(expect.stringMatching(/Did you mean "email"/));
+  });
+
   test('passes where a step converts the column', async () => {
     const request = await merging('a.csv', PRICES, { transform: [{ update: 'SET price = number(price)' }] });
     expect(doubts(await world.run(request))).toEqual([]);
@@ -184,7 +203,7 @@ describe('a merge', () => {
       'CSV into mixed types',
       'a.csv',
       PRICES,
-      [...people, { pk: { S: 'x' }, price: { S: '1' } }],
+      [people[0], { pk: { S: 'x' }, price: { S: '1' } }],
       /in some sampled/,
     ],
     [

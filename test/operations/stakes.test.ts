@@ -6,6 +6,7 @@ import { lackedAttributes } from '../../lib/expressions/lacking';
 import { previewSchema } from '../../lib/job/job';
 import { parseRequest } from '../../lib/job/parse-request';
 import { afterDryRun } from '../../lib/words/stakes';
+import { cli } from '../support/cli';
 import { awsError } from '../support/proxy';
 import { numbered, useWorld } from '../support/world';
 
@@ -230,4 +231,31 @@ describe('an item that a later index refuses', () => {
     const file = world.file('items.jsonl', '{"pk":"c"}\n');
     expect((await world.run({ operation: 'import', table, file, undoable: true })).counts.written).toBe(1);
   });
+});
+
+test('the prompt names a sample and a cost cap', async () => {
+  const [table, target] = [await world.table({ items: numbered(20) }), await world.table()];
+  expect(await prompt({ operation: 'copy', table, target, sample: 0.1, maxCostUsd: 2 })).toMatch(
+    /only about 10% of the partition keys[^]*stops near \$2/,
+  );
+});
+
+test('an undo asks on a terminal if a later job has written to its table, and a script is not asked', async () => {
+  const table = await world.table({ items: numbered(5) });
+  const first = await world.run({ operation: 'update', table, update: 'SET a = 1', undoable: true });
+  const later = await world.run({ operation: 'update', table, update: 'SET a = 1', where: 'n < 2' });
+  expect((await preview({ operation: 'undo', job: first.id })).laterJobs).toEqual([later.id]);
+
+  const terminal = world.file('terminal.cjs', 'process.stdin.isTTY = true;');
+  const asked = await cli(['undo', first.id], {
+    input: 'n\n',
+    env: { NODE_OPTIONS: `--require ${terminal}` },
+  });
+  expect(asked.stderr).toMatch(new RegExp(`${later.id}[^]*Go on\\?`));
+  await world.expectItems(
+    table,
+    numbered(5, () => ({ a: { N: '1' } })),
+  );
+
+  expect((await cli(['undo', first.id])).status).toBe(0);
 });
