@@ -2,6 +2,7 @@
 // would make of each sampled item if it compared them as times, and holds that against what it does make.
 import type { Item } from '../items/item';
 import { type Evidence, type Finding, typesOf } from './check-evidence';
+import { boundFinding } from './check-time-bounds';
 import {
   type Comparison,
   type Answer,
@@ -16,7 +17,7 @@ import { matches } from './evaluate';
 import { type Call, type Term, callsIn, showTerm } from './term';
 import { type Mistimed, ONE_UNIT, explain } from './time-advice';
 import { type Time, isDateOnly, isExact, mismatchOf } from './time-forms';
-import { readersOf } from './time-readers';
+import { meansTime, readersOf } from './time-readers';
 
 const DAY_MS = 86_400_000;
 
@@ -29,7 +30,14 @@ interface Doubt extends Mistimed {
 /** With `deletes`, it is also a mistake to match an item whose time cannot be told. */
 export function timeFindings(where: Condition, evidence: Evidence, deletes: boolean): Finding[] {
   const filter = spelledOut(where);
-  return [...differenceFindings(filter, evidence.items), ...comparisonFindings(filter, evidence, deletes)];
+  const ofBounds = comparisonsOf(filter).flatMap((one) => boundFinding(one, filter, evidence.items) ?? []);
+  // Until each bound is a time like the stored ones, nobody can say which items should match.
+  if (ofBounds.some(({ plain }) => plain)) return ofBounds;
+  return [
+    ...ofBounds,
+    ...differenceFindings(filter, evidence.items),
+    ...comparisonFindings(filter, evidence, deletes),
+  ];
 }
 
 /** `epoch(now()) - at > 86400` compares no times, but goes as wrong if `at` is in milliseconds. */
@@ -57,8 +65,14 @@ function mixedUnits(difference: Call, items: Item[]): Finding | undefined {
       .map((read) => read(item))
       .map((reading) => (reading?.isMisread ? undefined : reading?.time));
     if (from?.form !== 'number' || taken?.form !== 'number' || from.unit === taken.unit) continue;
-    const text = `${showTerm(difference)} seems to take ${taken.unit} from ${from.unit}. ${ONE_UNIT}`;
-    return { plain: true, text };
+    const text = showTerm(difference);
+    const mistake = `seems to take ${taken.unit} from ${from.unit}.`;
+    if (meansTime([{ computed: difference, text }]))
+      return { plain: true, text: `${text} ${mistake} ${ONE_UNIT}` };
+    return {
+      plain: false,
+      text: `If ${text} is about times, it ${mistake} If these are not times, nothing is wrong.`,
+    };
   }
   return undefined;
 }
@@ -67,25 +81,34 @@ function comparisonFindings(filter: Condition, evidence: Evidence, deletes: bool
   const comparisons = comparisonsOf(filter);
   const doubters = comparisons.map((comparison) => doubterOf(comparison, evidence.items));
   const wrong: Doubt[] = [];
+  const untold: Doubt[] = [];
   const possible: Doubt[] = [];
+  let isCountWhole = true;
   for (const item of evidence.items) {
     const doubts = doubters.flatMap((doubtAbout) => doubtAbout(item) ?? []);
     if (doubts.length === 0) continue;
     const verdicts = new Map(doubts.map(({ comparison, verdict }) => [comparison, verdict]));
     const right = verdictWith(filter, item, verdicts);
     const actual = matches(filter, item);
-    if (right === undefined ? deletes && actual : right !== actual)
-      wrong.push(
-        doubts.find(({ comparison, verdict }) => verdict !== matches(comparison, item)) ?? doubts[0]!,
-      );
+    const cause =
+      doubts.find(({ comparison, verdict }) => verdict !== matches(comparison, item)) ?? doubts[0]!;
+    if (right === undefined) isCountWhole = false;
+    if (right !== undefined && right !== actual) wrong.push(cause);
+    else if (right === undefined && deletes && actual) untold.push(cause);
     else if (dependsOn(filter, item, [...verdicts.keys()])) possible.push(...doubts.filter(isWorthAWarning));
   }
 
-  if (wrong[0]) {
-    const count = `${wrong.length} of ${evidence.items.length} ${evidence.complete ? '' : 'sampled '}items`;
-    const text = explain(wrong[0], `would judge ${count} wrongly`, filter, evidence.items);
-    return [{ plain: true, text }];
-  }
+  const ofAll = `of ${evidence.items.length} ${evidence.complete ? '' : 'sampled '}items`;
+  const refusal = (doubt: Doubt, outcome: string): Finding[] => [
+    { plain: true, text: explain(doubt, outcome, filter, evidence.items) },
+  ];
+  if (wrong[0])
+    return refusal(
+      wrong[0],
+      `would judge ${isCountWhole ? '' : 'at least '}${wrong.length} ${ofAll} wrongly`,
+    );
+  if (untold[0])
+    return refusal(untold[0], `would delete ${untold.length} ${ofAll} that it may judge wrongly`);
   const onePerTest = new Map(possible.map((doubt) => [doubt.comparison.source, doubt]));
   return [...onePerTest.values()].map((doubt) => ({
     plain: false,
@@ -121,7 +144,10 @@ function doubterOf(comparison: Comparison, items: Item[]): (item: Item) => Doubt
     const isMoving = /\b(now|ago)\s*\(/i.test(comparison.operands[boundAt]?.text ?? '');
     if (mismatch === 'precision' && isMoving) return undefined;
     const stored = boundAt === 0 ? right : left;
-    return { comparison, bound, stored, mismatch, verdict: compareTimes(comparison.operator, left, right) };
+    // Sizes and prices can be as large as times, so such a comparison is taken to come out rightly.
+    const isGuess = mismatch === 'unit' && !meansTime(comparison.operands);
+    const verdict = isGuess ? matches(comparison, item) : compareTimes(comparison.operator, left, right);
+    return { comparison, bound, stored, mismatch, isGuess, verdict };
   };
 }
 

@@ -14,6 +14,8 @@ const MAX_SECONDS = 100_000_000_000;
 export const ONE_UNIT =
   'Give every part one unit: epoch() gives seconds, epoch_ms() milliseconds, and / 1000 makes seconds of those.';
 
+export const CONVERT = 'First give the values one form, ISO 8601, by an update with a transform module.';
+
 export interface Mistimed {
   comparison: Comparison;
   mismatch: Mismatch | 'scale' | 'no time';
@@ -21,6 +23,8 @@ export interface Mistimed {
   bound?: Time;
   /** The item's time. */
   stored?: Time;
+  /** Only the size of the numbers suggests that they are times. */
+  isGuess?: boolean;
 }
 
 /** What a test meets, among the sampled items that it has a say about. */
@@ -35,6 +39,8 @@ interface Seen {
 /** `outcome` is what the test does, such as "may judge items wrongly". */
 export function explain(mistimed: Mistimed, outcome: string, filter: Condition, items: Item[]): string {
   const test = rewritten(mistimed.comparison.source, ({ text }) => text);
+  if (mistimed.isGuess)
+    return `If ${test} compares times, it ${outcome}: ${causeOf(mistimed)}. If these are not times, nothing is wrong.`;
   return `${test} ${outcome}: ${causeOf(mistimed)}. ${adviceFor(mistimed, filter, items)}`;
 }
 
@@ -55,7 +61,7 @@ function causeOf({ comparison, mismatch, bound, stored }: Mistimed): string {
     case 'no time':
       return `it compares text, and some values of ${name} are not times`;
     case 'format':
-      return `it compares text, and ${bound?.form === 'other' ? 'that date is' : `some values of ${name} are`} not in ISO 8601 form`;
+      return `it compares text, and ${bound?.form === 'other' ? 'that date is' : `some values of ${name} are`} not in ISO 8601 form${bound?.form === 'other' && stored?.form === 'other' ? `, nor are values of ${name}` : ''}`;
     case 'offset':
       return 'it compares text, and the times have different offsets from UTC';
     case 'separator':
@@ -86,10 +92,9 @@ function adviceFor({ comparison, mismatch, bound }: Mistimed, filter: Condition,
   if (seen.bounds.size === 0) return ONE_UNIT;
   const isIso = ({ time }: Reading): boolean => time?.form === 'iso';
   if (seen.stored.every(isIso)) return 'Write each time in ISO 8601 form, such as 2024-01-15.';
-  const convert = 'First give the values one form, by an update with a transform module.';
-  if (bound?.form !== 'iso' || !seen.stored.some(isIso)) return convert;
+  if (bound?.form !== 'iso' || !seen.stored.some(isIso)) return CONVERT;
   const add = 'join' in filter && filter.join === 'OR' ? 'put the filter in parentheses, and add' : 'add';
-  return `${convert} Or leave out those that are not ISO 8601: ${add} AND ${name} LIKE '____-__-__%'.`;
+  return `${CONVERT} Or leave out those that are not ISO 8601: ${add} AND ${name} LIKE '____-__-__%'.`;
 }
 
 function seenBy(source: Test, filter: Condition, items: Item[]): Seen {

@@ -9,6 +9,12 @@ import { type Time, countOf, timeInUnit, timeOfText, unitOf, unitsAmong } from '
 
 /** `2024-01`, `11/05/2031`, `5.11.2031`. Other text with a year in it may be anything. */
 const WRITTEN_DATE = /^(\d{4}-\d\d|\d{4}[/.]\d\d?[/.]\d|\d\d?[/.-]\d\d?[/.-]\d{4})/;
+/** `Tue, 05 Nov 2031`, `Nov 5, 2031`, `5-Nov-2031`. */
+const MONTH = '(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*';
+const NAMED_DATE = new RegExp(String.raw`^([a-z]+,? )?(\d\d?[ -]${MONTH}|${MONTH} \d\d?),?[ -]\d{4}`, 'i');
+/** The last word of a name such as `createdAt` or `expiry_ms`. */
+const TIME_NAME =
+  /(^|[^a-z])(at|ts|ttl|time|timestamp|date|datetime|epoch|expires|expiry|expiration|created|updated|modified)(_(ms|millis|s|seconds|utc))?($|[^a-z_])/i;
 /** `1000000000000` is how a filter tells seconds from milliseconds, and means no time. */
 const THRESHOLD = /^(\d0+|9+)$/;
 /** Calls whose result is the time that their first term is, in another form. */
@@ -23,8 +29,23 @@ export interface Reading {
 
 export type TimeReader = (item: Item) => Reading | undefined;
 
+export function callsTime(operands: Side[]): boolean {
+  return operands.some(({ text = '' }) => /\b(epoch|epoch_ms|iso|now|ago)\s*\(/i.test(text));
+}
+
+/** Whether more than the size of their numbers shows that the operands are times. */
+export function meansTime(operands: Side[]): boolean {
+  const isNamedSo = ({ text = '' }: Side): boolean =>
+    TIME_NAME.test(text.replace(/([a-z])([A-Z])/g, '$1_$2'));
+  return callsTime(operands) || operands.some(isNamedSo);
+}
+
+export function isWrittenDate(text: string): boolean {
+  return WRITTEN_DATE.test(text) || NAMED_DATE.test(text);
+}
+
 export function readersOf(operands: Side[], items: Item[]): TimeReader[] {
-  const namesTime = operands.some(({ text = '' }) => /\b(epoch|epoch_ms|iso|now|ago)\s*\(/i.test(text));
+  const namesTime = callsTime(operands);
   return operands.map((operand): TimeReader => {
     if (operand.isSize) return () => undefined;
     if (!operand.value) return termReader(termOf(operand), items, namesTime);
@@ -35,7 +56,7 @@ export function readersOf(operands: Side[], items: Item[]): TimeReader[] {
 
 function timeOfLiteral(value: AttributeValue, text = ''): Time | undefined {
   const count = countOf(value);
-  if (count === undefined) return WRITTEN_DATE.test(value.S ?? '') ? timeOfText(value.S!) : undefined;
+  if (count === undefined) return isWrittenDate(value.S ?? '') ? timeOfText(value.S!) : undefined;
   const call = /^epoch(_ms)?\s*\(/i.exec(text);
   if (call) return timeInUnit(value, unitOf(count) ?? (call[1] ? 'milliseconds' : 'seconds'));
   const unit = unitOf(count);
