@@ -55,7 +55,7 @@ async function door(request, response) {
   }
   if (form.get('TokenCode') === '000000')
     return xmlError('AccessDenied', 'MultiFactorAuthentication failed with invalid MFA one time pass code.');
-  if (service === 's3') return response.end();
+  if (service === 's3') return response.setHeader('etag', '"stored"').end();
 
   const { method, headers } = request;
   http
