@@ -22,7 +22,7 @@ export interface Source<Entry> {
   pages(slice: Slice, attributes?: string[]): AsyncIterable<Page<Entry>>;
   originOf?(entry: Entry): Origin;
   /** For an entry that the filter has no answer for. It is no match, and reaches neither transform nor sink. */
-  rejectionOf?(entry: Entry): Rejection | undefined;
+  rejectionOf?(this: void, entry: Entry): Rejection | undefined;
   /** What becomes of an entry that is then not read again. */
   shrinks?: Done;
   end?(ended: EndedPass): Ending | Promise<Ending>;

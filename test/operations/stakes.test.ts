@@ -125,6 +125,11 @@ describe("a table's size", () => {
     const items = numbered(40, () => ({ pk: { S: 'one' }, text: { S: 'x'.repeat(300_000) } }));
     const table = await world.table({ keys: { pk: 'S', n: 'N' }, items });
     const request = { operation: 'clear', table };
+    // On AWS, a new table's ItemCount is 0 for hours. DynamoDB Local keeps it up to date.
+    world.proxy.intercept = async ({ action }, forward) =>
+      action === 'DescribeTable'
+        ? { json: { Table: { ...(await forward()).json.Table, ItemCount: 0 } } }
+        : undefined;
     const shown = await preview(request);
     expect(shown.tables[0].items).toBeLessThan(40);
     expect(previewText(request, shown)).toContain(`${table}: at least ${shown.tables[0].items} items`);
