@@ -2,18 +2,7 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import ts from 'typescript-eslint';
-
-/** Imports point one way: a layer may import only itself and those before it. */
-const LAYERS = [
-  ['job'],
-  ['items', 'expressions', 'words'],
-  ['network', 'dynamodb', 'files', 'store'],
-  ['flow', 'sources', 'transforms', 'sinks', 'checks', 'tables', 'live', 'operations'],
-  ['workflow'],
-  ['runners'],
-  ['api', 'library'],
-  ['cli'],
-];
+import { folderOrder } from './scripts/folder-order.mjs';
 
 export default defineConfig(
   { ignores: ['dist', 'cdk.out', '.cache'] },
@@ -36,19 +25,9 @@ export default defineConfig(
   { files: ['test/**'], languageOptions: { globals: globals.jest } },
   { files: ['page/**'], languageOptions: { globals: globals.browser } },
   { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
-  LAYERS.map((layer, index) => ({
-    files: layer.map((folder) => `lib/${folder}/**/*.ts`),
-    rules: {
-      'no-restricted-imports': [
-        'error',
-        {
-          patterns: [
-            {
-              regex: `^(\\.\\./)+(${[...LAYERS.slice(index + 1).flat(), 'cdk'].join('|')})(/|$)|^aws-cdk-lib|^constructs`,
-            },
-          ],
-        },
-      ],
-    },
-  })),
+  {
+    files: ['lib/*/**/*.ts'],
+    plugins: { dynabulk: { rules: { 'folder-order': folderOrder } } },
+    rules: { 'dynabulk/folder-order': 'error' },
+  },
 );

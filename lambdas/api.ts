@@ -1,6 +1,6 @@
 import type { APIGatewayProxyEventV2WithIAMAuthorizer, APIGatewayProxyStructuredResultV2 } from 'aws-lambda';
 import { type ApiResponse, bodyText, problemResponse, route } from '../lib/api/routes';
-import { JobService } from '../lib/workflow/job-service';
+import { JobService } from '../lib/service/job-service';
 import { lambdaRuntime } from './runtime';
 import { logger } from './telemetry';
 

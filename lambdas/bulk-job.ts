@@ -4,17 +4,17 @@ import type {
   CdkCustomResourceIsCompleteResponse,
   CdkCustomResourceResponse,
 } from 'aws-lambda';
+import { fingerprintOf } from '../lib/engine/plan';
 import { hasCode } from '../lib/job/errors';
 import { parseJson, parseRequest } from '../lib/job/parse-request';
 import { RECORD_VERSION, type Stored } from '../lib/job/record';
 import { addressOf } from '../lib/job/request';
 import { isResumable } from '../lib/job/resumable';
-import { isImportable, refuseUndone } from '../lib/checks/undo';
-import { JOURNAL_FOLDERS } from '../lib/files/journal-format';
-import { refuseFollow, refuseLocalFields } from '../lib/workflow/allow-list';
+import { isImportable, refuseUndone } from '../lib/operations/undo/check-undo';
 import { failureText } from '../lib/runners/execution';
-import { JobService } from '../lib/workflow/job-service';
-import { fingerprintOf } from '../lib/workflow/plan';
+import { refuseFollow, refuseLocalFields } from '../lib/service/allow-list';
+import { JobService } from '../lib/service/job-service';
+import { JOURNAL_FOLDERS } from '../lib/write/journal/journal-format';
 import { type LambdaRuntime, lambdaRuntime } from './runtime';
 
 /** It never changes, since a new one would make CloudFormation delete the old resource. */

@@ -1,7 +1,7 @@
 import type { EventBridgeEvent } from 'aws-lambda';
+import { reconcile } from '../lib/engine/stop';
 import { SILENCE_MS } from '../lib/job/view';
 import { bareJobId } from '../lib/runners/execution';
-import { reconcile } from '../lib/workflow/stop';
 import { lambdaRuntime } from './runtime';
 
 const POLL_MS = 500;

@@ -1,5 +1,5 @@
+import type { Directive, Progress } from '../lib/engine/finish';
 import { type Execution, continueExecution } from '../lib/runners/execution';
-import type { Directive, Progress } from '../lib/workflow/finish';
 import { lambdaRuntime } from './runtime';
 import { logger } from './telemetry';
 

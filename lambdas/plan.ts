@@ -1,5 +1,5 @@
+import type { Directive } from '../lib/engine/finish';
 import { type Execution, beginExecution } from '../lib/runners/execution';
-import type { Directive } from '../lib/workflow/finish';
 import { lambdaRuntime } from './runtime';
 import { logger } from './telemetry';
 

@@ -1,16 +1,16 @@
 import { join } from 'node:path';
 import { SFNClient } from '@aws-sdk/client-sfn';
-import { Clients } from '../lib/dynamodb/clients';
-import { shortName } from '../lib/dynamodb/describe-table';
-import { WORKING } from '../lib/dynamodb/retry';
-import { Files } from '../lib/files/files';
+import { WORKING } from '../lib/aws/retry/retry';
+import { shortName } from '../lib/dynamodb/tables/describe-table';
+import { Clients } from '../lib/dynamodb/transport/clients';
+import { HEARTBEAT_MS, type Runtime } from '../lib/engine/runtime';
+import { Files } from '../lib/files/storage/files';
 import type { FunctionEnvironment } from '../lib/job/deployment';
-import { BUNDLED } from '../lib/transforms/module';
-import { DynamoDbStore } from '../lib/store/dynamodb-store';
-import { JOBS_PREFIX, guardOf } from '../lib/workflow/allow-list';
 import { ExecutionRunner } from '../lib/runners/execution-runner';
-import { HEARTBEAT_MS, type Runtime } from '../lib/workflow/runtime';
 import { workerSlots } from '../lib/runners/worker-slots';
+import { JOBS_PREFIX, guardOf } from '../lib/service/allow-list';
+import { DynamoDbStore } from '../lib/store/dynamodb-store';
+import { BUNDLED } from '../lib/transform/module';
 import { announce } from './announce';
 import { workerLimit } from './worker-limit';
 

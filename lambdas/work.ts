@@ -1,6 +1,6 @@
 import type { Context } from 'aws-lambda';
+import { type SliceReport, type Task, work as workOn } from '../lib/engine/work';
 import type { Tally } from '../lib/job/record';
-import { type SliceReport, type Task, work as workOn } from '../lib/workflow/work';
 import { renewIfDue } from './renew';
 import { lambdaRuntime } from './runtime';
 import { logger, publish } from './telemetry';

@@ -3,7 +3,7 @@ export { type Counts, type Job, JobEndedError, type JobOf, type Status } from '.
 export type { JobRequest, OperationName, RequestOf, TableRef, TransformStep } from './job/request';
 export type { ResultOf } from './job/results';
 export type { Item } from './items/item';
-export type { TransformFunction } from './transforms/module';
+export type { TransformFunction } from './transform/module';
 export {
   type BatchOptions,
   type FoundItem,

@@ -11,13 +11,24 @@ const SEEDS = { FAULT_SEEDS: process.env.FAULT_SEEDS ?? '200' };
 
 /** These need only Node too, but would make `npm test` three times as long. */
 const LONG = [
-  'test/(cli|cli-look|network|pipes|recipes)\\.test',
+  'test/aws/network\\.test',
+  'test/cdk/(capacity|lifecycle|live|quotas|state-machine)\\.test',
+  'test/cli/(cli|look|pipes|recipes)\\.test',
+  'test/compare/comparison\\.test',
   'test/dynamodb/(definition|pacing)\\.test',
-  'test/live/(cutover|following|other-writers|reading)\\.test',
-  'test/operations/(comparison|create-and-recreate|every-field|sampled-copies|stuck-transform|true-counts|undo|undo-again)\\.test',
-  'test/stack/(capacity|lifecycle|live|quotas|state-machine)\\.test',
-  'test/workflow/(capacity|failures|faults|histories|live-faults|place|previews|suspended)\\.test',
+  'test/engine/(capacity|failures|place|suspended)\\.test',
+  'test/flow/true-counts\\.test',
+  'test/operations/(create-and-recreate|every-field|copy/sampled-copies)\\.test',
+  'test/operations/copy/live/(cutover|following|other-writers|reading)\\.test',
+  'test/operations/undo/',
+  'test/seeded/',
   'test/store/released-4aba1c1\\.test',
+  'test/transform/stuck-transform\\.test',
+];
+/** What depends on how the server evaluates a request. The tests of live migrations need the stand-in's streams. */
+const OF_ANY_SERVER = [
+  'test/(checks|compare|expressions|flow|read|service|transform|write)/',
+  'test/operations/(?!copy/live/)',
 ];
 const without = (paths) => [[`--testPathIgnorePatterns=${paths.join('|')}`], {}];
 
@@ -36,10 +47,7 @@ const SUITES = {
       '-port',
       String(port),
     ];
-    return [
-      ['test/operations', 'test/expressions'],
-      { TEST_DYNAMODB_LOCAL: await serve('java', flags, () => ({ cwd })) },
-    ];
+    return [OF_ANY_SERVER, { TEST_DYNAMODB_LOCAL: await serve('java', flags, () => ({ cwd })) }];
   },
   async deploy() {
     const env = { TEST_TOOLS: pythonTools('cfn-lint') };
@@ -51,10 +59,10 @@ const SUITES = {
   'aws-cli': () => [['test/slow/aws-cli'], { TEST_TOOLS: pythonTools('awscli==1.46.3') }],
   package: () => [['test/slow/package']],
   page: () => [['test/slow/page']],
-  faults: () => [['test/workflow/faults', 'test/workflow/live-faults'], SEEDS],
-  'live-faults': () => [['test/workflow/live-faults'], SEEDS],
-  previews: () => [['test/workflow/previews'], { PREVIEW_SEEDS: process.env.PREVIEW_SEEDS ?? '800' }],
-  histories: () => [['test/workflow/histories'], { HISTORY_SEEDS: process.env.HISTORY_SEEDS ?? '300' }],
+  faults: () => [['test/seeded/faults', 'test/seeded/live-faults'], SEEDS],
+  'live-faults': () => [['test/seeded/live-faults'], SEEDS],
+  previews: () => [['test/seeded/previews'], { PREVIEW_SEEDS: process.env.PREVIEW_SEEDS ?? '800' }],
+  histories: () => [['test/seeded/histories'], { HISTORY_SEEDS: process.env.HISTORY_SEEDS ?? '300' }],
 };
 
 const [first, ...rest] = process.argv.slice(2);

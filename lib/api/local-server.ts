@@ -5,7 +5,7 @@ import type { AddressInfo } from 'node:net';
 import { JobError } from '../job/errors';
 import { refuseIfLarge } from '../job/parse-request';
 import { packageFile } from '../package-files';
-import type { Jobs } from '../workflow/job-service';
+import type { Jobs } from '../service/job-service';
 import { type ApiResponse, bodyText, problemResponse, route } from './routes';
 
 const PAGE: Record<string, [file: string, type: string]> = {

@@ -4,18 +4,18 @@ import { text } from 'node:stream/consumers';
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { HttpRequest, type HttpResponse } from '@smithy/core/protocols';
 import { SignatureV4 } from '@smithy/signature-v4';
-import type { Rules, ServiceConfig } from '../dynamodb/clients';
-import { CLOCK_WORDS, explain, isNamed } from '../dynamodb/faults';
-import { WORKING, briefly, retrying } from '../dynamodb/retry';
+import type { Rules, ServiceConfig } from '../aws/credentials/service-config';
+import { RoutedHandler, routed } from '../aws/network/handler';
+import { proxyFor } from '../aws/network/route';
+import { CLOCK_WORDS, explain, isNamed } from '../aws/retry/faults';
+import { WORKING, briefly, retrying } from '../aws/retry/retry';
 import { API_URL_OUTPUT } from '../job/deployment';
 import { ERROR_STATUS, type ErrorCode, JobError, messageOf, shorten } from '../job/errors';
 import type { Job, JobList, ListQuery, Preview, SegmentView } from '../job/job';
 import type { FindRequest, Found, TableList, TablesQuery } from '../job/look';
 import type { Connection } from '../job/record';
 import type { CutoverOptions, JobRequest, Limits } from '../job/request';
-import { RoutedHandler, routed } from '../network/handler';
-import { proxyFor } from '../network/route';
-import type { Jobs, StartOptions } from '../workflow/job-service';
+import type { Jobs, StartOptions } from '../service/job-service';
 import type { Problem } from './problem';
 
 /** A little longer than API Gateway waits. */

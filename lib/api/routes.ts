@@ -4,9 +4,9 @@ import { type Job, type ListQuery, STATUSES } from '../job/job';
 import { TABLE_PATTERN, type TablesQuery, findRequestSchema } from '../job/look';
 import { parseCutover, parseFind, parseJson, parseLimits, parseRequest } from '../job/parse-request';
 import type { AnyRequest } from '../job/request';
+import { refuseLocalFields } from '../service/allow-list';
+import type { Jobs } from '../service/job-service';
 import { POSITION } from '../store/job-store';
-import { refuseLocalFields } from '../workflow/allow-list';
-import type { Jobs } from '../workflow/job-service';
 import { DEFAULT_LIMIT, MAX_KEY_LENGTH, MAX_LIMIT, openApiDocument } from './openapi';
 import { problemOf } from './problem';
 

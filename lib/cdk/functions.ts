@@ -9,8 +9,8 @@ import { Construct } from 'constructs';
 import { buildSync } from 'esbuild';
 import { DEFAULT_WORKER_MB } from '../flow/processor';
 import type { FunctionEnvironment } from '../job/deployment';
-import { BUNDLED, bundleOptions } from '../transforms/module';
 import { packageFile } from '../package-files';
+import { BUNDLED, bundleOptions } from '../transform/module';
 import { deployedLength } from './deployed-length';
 
 /** Lambda holds 4 KB of environment, and the state machine's ARN is added later. */

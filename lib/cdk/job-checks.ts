@@ -1,8 +1,8 @@
 /** Refuses at synthesis what would fail a BulkJob's deployment, as far as tokens let that be known. */
 import { Token } from 'aws-cdk-lib';
-import { parseCondition } from '../expressions/condition';
 import { conditionProblem, updateProblem } from '../expressions/evaluate';
-import { isComputed, parseUpdate, whyUnrepeatable } from '../expressions/update';
+import { parseCondition } from '../expressions/syntax/condition';
+import { isComputed, parseUpdate, whyUnrepeatable } from '../expressions/syntax/update';
 import type { Need } from '../flow/context';
 import { JobError } from '../job/errors';
 import { parseRequest } from '../job/parse-request';
@@ -10,9 +10,9 @@ import type { TableRole } from '../job/record';
 import { type AnyRequest, type JobRequest, type TableAddress, addressOf } from '../job/request';
 import { suggestion } from '../job/suggest';
 import { operationOf } from '../operations';
-import { MARKER_ADVICE } from '../transforms/revision';
-import { compileDeclarative } from '../transforms/steps';
-import { matches, refuseFollow, refuseLocalFields } from '../workflow/allow-list';
+import { matches, refuseFollow, refuseLocalFields } from '../service/allow-list';
+import { MARKER_ADVICE } from '../transform/revision';
+import { compileDeclarative } from '../transform/steps';
 
 /** What a service lets its jobs do. A table of the stack's own account and region is given by its name. */
 export interface Allowance {

@@ -4,7 +4,7 @@ import { Effect, Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { JOB_ENDED_EVENT } from '../job/deployment';
-import { type AllowList, reachOfBucket } from '../workflow/allow-list';
+import { type AllowList, reachOfBucket } from '../service/allow-list';
 import type { Statement } from './policies';
 
 /** What a function does for a job. Each has only the duties that it needs. */

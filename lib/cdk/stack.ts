@@ -1,5 +1,5 @@
 import { type App, type CfnOutput, Stack } from 'aws-cdk-lib';
-import { ALLOW_SETTINGS } from '../workflow/allow-advice';
+import { ALLOW_SETTINGS } from '../service/allow-advice';
 import { BulkOperations } from './bulk-operations';
 import { settingsOf, textsOf } from './context';
 

@@ -1,25 +1,25 @@
 // Samples the table once, at planning, and holds the request's expressions against what it finds.
-import type { Channel } from '../dynamodb/channel';
-import { readInput } from '../dynamodb/read-input';
-import { type Sample, readSample, sampleUnits } from '../dynamodb/sample';
-import { type ReadInput, readPage } from '../dynamodb/scan';
-import { Evidence, type Finding } from '../expressions/check-evidence';
-import { updateFindings } from '../expressions/check-update';
-import { type Effect, whereFindings } from '../expressions/check-where';
-import { type Condition, allOf, conjuncts, operandsOf } from '../expressions/condition';
+import { readInput } from '../dynamodb/calls/read-input';
+import { type Sample, readSample, sampleUnits } from '../dynamodb/calls/sample';
+import { type ReadInput, readPage } from '../dynamodb/calls/scan';
+import { budgetOf, fetchesItems } from '../dynamodb/pacing/budget-rules';
+import type { Channel } from '../dynamodb/pacing/channel';
 import { conditionProblem, matches, updateProblem } from '../expressions/evaluate';
-import { lackingAmong } from '../expressions/lacking';
-import { parseUpdate, setAction } from '../expressions/update';
+import { lackingAmong } from '../expressions/evaluate/lacking';
+import { Evidence, type Finding } from '../expressions/lint/evidence';
+import { updateFindings } from '../expressions/lint/update';
+import { type Effect, whereFindings } from '../expressions/lint/where';
+import { type Condition, allOf, conjuncts, operandsOf } from '../expressions/syntax/condition';
+import { parseUpdate, setAction } from '../expressions/syntax/update';
+import type { Asked, Context } from '../flow/context';
 import type { Item } from '../items/item';
 import { JobError, hasCode } from '../job/errors';
 import type { Matching } from '../job/job';
 import type { AnyRequest } from '../job/request';
 import type { IndexInfo, KeyAttribute, SizeEstimate, TableInfo } from '../job/table';
-import type { Asked, Context } from '../flow/context';
-import { budgetOf, fetchesItems } from '../dynamodb/budget-rules';
-import { itemsBehind } from '../sources/index-entries';
-import { heldBy, indexOf } from '../sources/index-filter';
-import { filterOf, readOf } from '../sources/table';
+import { itemsBehind } from '../read/index-entries';
+import { heldBy, indexOf } from '../read/index-filter';
+import { filterOf, readOf } from '../read/table';
 
 /** A job keeps its first ten warnings, and those about its budget and its keys must fit too. */
 const MAX_DOUBTS = 5;

@@ -1,6 +1,6 @@
 /** Holds what a merge brings against a sample of the table that it is merged into. */
-import { Evidence, didYouMean, typesOf, valuesAt } from '../expressions/check-evidence';
-import { showTypes } from '../expressions/values';
+import { Evidence, didYouMean, typesOf, valuesAt } from '../expressions/lint/evidence';
+import { showTypes } from '../expressions/terms/values';
 import type { Context } from '../flow/context';
 import type { Item } from '../items/item';
 import { JobError } from '../job/errors';

@@ -1,11 +1,11 @@
-import { isSameTable } from '../dynamodb/describe-table';
+import { isSameTable } from '../dynamodb/tables/describe-table';
 import type { Context } from '../flow/context';
 import { type Item, describeKey, keyId } from '../items/item';
 import { JobError, Rejection } from '../job/errors';
 import { describeKeys } from '../job/table';
-import { firstItems } from '../sources/table';
-import { fillsKeys, migration } from '../transforms/migration';
-import { touchesKeys } from '../transforms/steps';
+import { firstItems } from '../read/table';
+import { fillsKeys, migration } from '../transform/migration';
+import { touchesKeys } from '../transform/steps';
 import { checkExpressions } from './expressions';
 import { checkMerge } from './merge';
 import { checkSteps } from './steps';

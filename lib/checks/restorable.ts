@@ -1,17 +1,17 @@
 /** Looks, before an undoable job, for items that an index would keep the undo from putting back. */
-import { budgetOf } from '../dynamodb/budget-rules';
-import { readSample } from '../dynamodb/sample';
+import { readSample } from '../dynamodb/calls/sample';
+import { budgetOf } from '../dynamodb/pacing/budget-rules';
 import { matches } from '../expressions/evaluate';
 import type { Context } from '../flow/context';
 import { fitProblem } from '../items/fit';
 import { type Item, describeKey } from '../items/item';
 import { hasCode } from '../job/errors';
 import { type IndexInfo, exists } from '../job/table';
-import { unrestorableWarning } from '../sinks/unrestorable';
-import { whereOf } from '../sources/table';
+import { whereOf } from '../read/table';
+import { changesAttribute } from '../transform/revision';
 import { counted } from '../words/figures';
+import { unrestorableWarning } from '../write/journal/unrestorable';
 import { keyCondition } from './expressions';
-import { changesAttribute } from './update';
 
 /** A dry run needs no sample for this, since it counts every such item. */
 export async function checkRestorable(job: Context, risk: 'changes' | 'overwrites'): Promise<void> {

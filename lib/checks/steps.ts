@@ -1,19 +1,19 @@
 /** Holds the names in a transform's steps against a sample, as the steps before each one leave it. */
 import { isDeepStrictEqual } from 'node:util';
-import { Evidence, didYouMean } from '../expressions/check-evidence';
-import { updateFindings } from '../expressions/check-update';
-import { operandsOf } from '../expressions/condition';
 import { matches } from '../expressions/evaluate';
-import { type Path, samePath, showPath } from '../expressions/reader';
-import { parseUpdate } from '../expressions/update';
+import { Evidence, didYouMean } from '../expressions/lint/evidence';
+import { updateFindings } from '../expressions/lint/update';
+import { operandsOf } from '../expressions/syntax/condition';
+import { parseUpdate } from '../expressions/syntax/update';
+import { type Path, samePath, showPath } from '../expressions/terms/operand';
 import type { Context } from '../flow/context';
 import type { Item } from '../items/item';
 import { InvalidValue } from '../items/typed-json';
 import { JobError } from '../job/errors';
 import type { AnyRequest, ExpressionInput } from '../job/request';
-import { filterOf, whereOf } from '../sources/table';
+import { filterOf, whereOf } from '../read/table';
 import { mayHaveWritten, writersOf } from '../store/history';
-import { type Declarative, compileDeclarative, referencesOf } from '../transforms/steps';
+import { type Declarative, compileDeclarative, referencesOf } from '../transform/steps';
 
 /** A job keeps its first ten warnings, and others must fit too. */
 const MAX_DOUBTS = 3;

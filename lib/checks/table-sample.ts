@@ -1,5 +1,5 @@
-import { budgetOf } from '../dynamodb/budget-rules';
-import { readSample } from '../dynamodb/sample';
+import { readSample } from '../dynamodb/calls/sample';
+import { budgetOf } from '../dynamodb/pacing/budget-rules';
 import type { Context } from '../flow/context';
 import type { Item } from '../items/item';
 import { hasCode } from '../job/errors';

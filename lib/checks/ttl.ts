@@ -1,17 +1,17 @@
 // Warns of a value for the TTL attribute with which an item would never expire, or would expire at once.
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
-import { readTtlAttribute } from '../dynamodb/ttl-attribute';
+import { readTtlAttribute } from '../dynamodb/tables/ttl-attribute';
 import { applyUpdate, matches } from '../expressions/evaluate';
-import { millisecondsOf } from '../expressions/time';
-import { TYPE_NAMES } from '../expressions/values';
+import { millisecondsOf } from '../expressions/terms/time';
+import { TYPE_NAMES } from '../expressions/terms/values';
 import type { Context } from '../flow/context';
 import type { Transform } from '../flow/pass';
 import { type Item, attribute, canonical, typeOf } from '../items/item';
 import { InvalidValue } from '../items/typed-json';
 import { exists } from '../job/table';
-import { whereOf } from '../sources/table';
-import { actionsOf } from '../transforms/revision';
-import { compileTransform } from '../transforms/steps';
+import { whereOf } from '../read/table';
+import { actionsOf } from '../transform/revision';
+import { compileTransform } from '../transform/steps';
 
 /** In seconds this is the year 5138, and in milliseconds 1973. */
 const MAX_SECONDS = 1e11;

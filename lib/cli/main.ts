@@ -4,13 +4,18 @@ import { Command, CommanderError, Option } from 'commander';
 import { problemOf } from '../api/problem';
 import { JobError } from '../job/errors';
 import { packageVersion } from '../package-files';
-import { addJobCommands, addLookCommands, addOperationCommands, addServerCommands } from './commands';
-import { EXAMPLES } from './examples';
-import { refuseFlagAsValue } from './flags';
-import { printable } from './format';
-import { claimOutput, piped, results } from './pipes';
-import { EXIT, LostTrack, jsonText } from './run-jobs';
-import { Interrupted } from './session';
+import { EXAMPLES } from './arguments/examples';
+import { refuseFlagAsValue } from './arguments/flags';
+import {
+  addJobCommands,
+  addLookCommands,
+  addOperationCommands,
+  addServerCommands,
+} from './commands/commands';
+import { EXIT, LostTrack, jsonText } from './commands/run-jobs';
+import { claimOutput, piped, results } from './pipes/pipes';
+import { Interrupted } from './session/session';
+import { printable } from './terminal/format';
 
 const EXIT_HELP =
   '\nExit status: 0 succeeded, 1 failed, 2 refused before anything ran, 3 diff found differences, 130 cancelled, 141 the reader of a pipe left.';

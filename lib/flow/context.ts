@@ -1,13 +1,13 @@
 /** What a job's sources, transforms and sinks can see and use. */
-import type { Channel } from '../dynamodb/channel';
-import type { Clients } from '../dynamodb/clients';
-import type { TableHandle } from '../dynamodb/describe-table';
-import type { Pipes } from '../files/pipes';
-import type { Storage } from '../files/storage';
+import type { Channel } from '../dynamodb/pacing/channel';
+import type { TableHandle } from '../dynamodb/tables/describe-table';
+import type { Clients } from '../dynamodb/transport/clients';
+import type { Pipes } from '../files/storage/pipes';
+import type { Storage } from '../files/storage/storage';
 import type { Counts } from '../job/job';
-import type { Result } from '../job/results';
 import type { Pass, Plan, SegmentRecord, TableRole } from '../job/record';
 import type { AnyRequest } from '../job/request';
+import type { Result } from '../job/results';
 import type { JobStore } from '../store/job-store';
 import type { FollowTimes } from './follow-times';
 

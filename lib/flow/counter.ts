@@ -1,4 +1,4 @@
-import { MAX_PAGE_ITEMS } from '../dynamodb/scan';
+import { MAX_PAGE_ITEMS } from '../dynamodb/calls/scan';
 import type { Counts } from '../job/job';
 import type { Done, Doubt, Page } from './pass';
 

@@ -1,6 +1,6 @@
 /** The few items that a dry run shows: some of each kind of change, and what the transform makes of an item. */
-import { keyDigest } from '../files/key-digests';
 import { type Item, keyId, pick, sameItem } from '../items/item';
+import { keyDigest } from '../items/key-digests';
 import { encodeItem } from '../items/typed-json';
 import { shorten } from '../job/errors';
 import type { AnyRequest } from '../job/request';

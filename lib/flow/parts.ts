@@ -1,4 +1,4 @@
-import { type StoredFile, byLocation } from '../files/storage';
+import { type StoredFile, byLocation } from '../files/storage/storage';
 import { JobError } from '../job/errors';
 import type { PassRef, SegmentRecord } from '../job/record';
 import type { Context, Slice } from './context';

@@ -1,8 +1,8 @@
 /** Sets aside what cannot be written, up to `maxRejected`, and joins it all into the job's rejects file. */
-import { packLines, unpackLines } from '../files/files';
+import { packLines, unpackLines } from '../files/storage/files';
 import { JobError, type Rejection, printable, shorten } from '../job/errors';
-import type { Origin, Reject, Result } from '../job/results';
 import { type AnyRequest, requestSchemas } from '../job/request';
+import type { Origin, Reject, Result } from '../job/results';
 import type { Context, EndedPass, Slice } from './context';
 import { type PartOutput, nextPartName, scratchOf, sortParts } from './parts';
 import type { Ending } from './pass';

@@ -1,12 +1,12 @@
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
-import { getBatches } from '../dynamodb/batch-get';
-import { type Write, writeBatches } from '../dynamodb/batch-write';
-import type { Channel } from '../dynamodb/channel';
+import { getBatches } from '../dynamodb/calls/batch-get';
+import { type Write, writeBatches } from '../dynamodb/calls/batch-write';
+import type { Channel } from '../dynamodb/pacing/channel';
+import { PARTITION } from '../engine/layout';
 import type { Item } from '../items/item';
 import { JobError } from '../job/errors';
 import type { Direction } from '../job/prices';
 import type { KeyAttribute } from '../job/table';
-import { PARTITION } from '../workflow/layout';
 import { openTable } from './open-table';
 import { Bell, type Outbox, collect } from './outbox';
 import { refuseUntyped } from './typed-form';

@@ -1,8 +1,8 @@
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
-import { Channel } from '../dynamodb/channel';
-import { describeTable, requestName } from '../dynamodb/describe-table';
-import { Pacer } from '../dynamodb/pacer';
-import { WORKING, briefly } from '../dynamodb/retry';
+import { WORKING, briefly } from '../aws/retry/retry';
+import { Channel } from '../dynamodb/pacing/channel';
+import { Pacer } from '../dynamodb/pacing/pacer';
+import { describeTable, requestName } from '../dynamodb/tables/describe-table';
 import type { TableInfo } from '../job/table';
 
 /** Describes a table, and returns what makes channels to it, each starting at a given rate. */

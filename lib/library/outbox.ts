@@ -1,4 +1,4 @@
-import { childController } from '../dynamodb/abort';
+import { childController } from '../aws/retry/abort';
 
 const MAX_WAITING = 5000;
 

@@ -1,14 +1,14 @@
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
-import { estimateSize } from '../dynamodb/estimate-size';
+import { checkAgainstTable } from '../checks/expressions';
+import { estimateSize } from '../dynamodb/calls/estimate-size';
+import { MAX_PAGE_ITEMS, scanPages, spreadOrder } from '../dynamodb/calls/scan';
+import { PARTITION, chooseLayout } from '../engine/layout';
+import { isSelected } from '../expressions/evaluate/uncomputable';
+import { allOf } from '../expressions/syntax/condition';
 import type { Item } from '../items/item';
-import { MAX_PAGE_ITEMS, scanPages, spreadOrder } from '../dynamodb/scan';
 import { parseRequest } from '../job/parse-request';
 import type { AnyRequest, RequestOf } from '../job/request';
-import { checkAgainstTable } from '../checks/expressions';
-import { allOf } from '../expressions/condition';
-import { isSelected } from '../expressions/uncomputable';
-import { readOf } from '../sources/table';
-import { PARTITION, chooseLayout } from '../workflow/layout';
+import { readOf } from '../read/table';
 import { openTable } from './open-table';
 import { collect } from './outbox';
 

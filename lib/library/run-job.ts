@@ -4,8 +4,8 @@ import { JobError } from '../job/errors';
 import { type Job, JobEndedError, type JobOf } from '../job/job';
 import { parseCutover, parseRequest } from '../job/parse-request';
 import type { CutoverOptions, JobRequest, OperationName } from '../job/request';
-import { watchCutover, watchJob } from '../workflow/watch';
 import { type EngineOptions, LocalEngine, localUser } from '../runners/local-engine';
+import { watchCutover, watchJob } from '../service/watch';
 import { chooseHome } from './home';
 
 const PROGRESS_MS = 500;

@@ -1,10 +1,10 @@
 import { checkExpressions } from '../checks/expressions';
+import type { Operation } from '../flow/operation';
 import { pass } from '../flow/pass';
 import type { RequestOf } from '../job/request';
-import { deletes } from '../sinks/deletes';
-import { type KeyList, checkKeyList, listedItems, readKeys } from '../sources/key-list';
-import { items, whereOf } from '../sources/table';
-import type { Operation } from './operation';
+import { type KeyList, checkKeyList, listedItems, readKeys } from '../read/key-list';
+import { items, whereOf } from '../read/table';
+import { deletes } from '../write/sinks/deletes';
 
 export const deleteSome: Operation<RequestOf<'delete'>, KeyList | undefined> = {
   needs: () => ({ table: ['write'] }),

@@ -1,11 +1,11 @@
 import { checkMigration } from '../checks/migration';
+import type { Differences } from '../compare/differences';
+import { noFindings } from '../compare/look-up';
+import { comparison } from '../compare/passes';
+import { checkReport, reportFile, reportParts } from '../compare/report';
+import type { Operation } from '../flow/operation';
 import { pass } from '../flow/pass';
 import type { RequestOf } from '../job/request';
-import { noFindings } from '../sinks/compare';
-import { comparison } from '../sinks/comparison';
-import type { Differences } from '../sinks/differences';
-import { checkReport, reportFile, reportParts } from '../sinks/report';
-import type { Operation } from './operation';
 
 export const diff: Operation<RequestOf<'diff'>, Differences> = {
   needs: () => ({ table: ['read'], target: ['read'] }),

@@ -1,16 +1,16 @@
+import type { Operation } from '../flow/operation';
 import type { OperationName, RequestOf } from '../job/request';
-import { clear } from './clear';
-import { copy } from './copy';
-import { count } from './count';
+import { withSurvey } from '../write/preview/lacking';
+import { clear } from './clear/clear';
+import { copy } from './copy/copy';
+import { count } from './count/count';
 import { deleteSome } from './delete';
 import { diff } from './diff';
-import { exportItems } from './export';
-import { importItems } from './import';
-import { move } from './move';
-import type { Operation } from './operation';
-import { withSurvey } from './survey';
-import { undo } from './undo';
-import { update } from './update';
+import { exportItems } from './export/export';
+import { importItems } from './import/import';
+import { move } from './move/move';
+import { undo } from './undo/undo';
+import { update } from './update/update';
 
 const OPERATIONS: { [Name in OperationName]: Operation<RequestOf<Name>> } = {
   clear,

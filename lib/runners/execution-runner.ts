@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { DescribeExecutionCommand, type SFNClient, StartExecutionCommand } from '@aws-sdk/client-sfn';
-import { isNamed } from '../dynamodb/faults';
-import { type RetryPolicy, attempt, briefly, retrying } from '../dynamodb/retry';
+import { isNamed } from '../aws/retry/faults';
+import { type RetryPolicy, attempt, briefly, retrying } from '../aws/retry/retry';
+import type { Runner } from '../engine/runtime';
 import type { JobRecord, Run, Stop } from '../job/record';
-import type { Runner } from '../workflow/runtime';
 
 /** Longer than the call that stores a job and starts its execution can last. */
 const LAUNCH_TIMEOUT_MS = 60_000;

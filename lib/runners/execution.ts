@@ -1,16 +1,16 @@
+import { type Directive, type Progress, finish } from '../engine/finish';
+import { fingerprintOf, newJob, plan } from '../engine/plan';
+import type { Runtime } from '../engine/runtime';
+import { type RunRef, sealed } from '../engine/stop';
 import { type ErrorCode, JobError, failureOf } from '../job/errors';
 import type { Job } from '../job/job';
 import { parseRequest } from '../job/parse-request';
 import type { JobRecord } from '../job/record';
 import type { JobRequest } from '../job/request';
+import { refuseLocalFields } from '../service/allow-list';
+import { reopen } from '../service/resume';
 import { loadJob } from '../store/job-store';
-import { refuseLocalFields } from '../workflow/allow-list';
 import { runOf } from './execution-runner';
-import { type Directive, type Progress, finish } from '../workflow/finish';
-import { fingerprintOf, newJob, plan } from '../workflow/plan';
-import { reopen } from '../workflow/resume';
-import type { Runtime } from '../workflow/runtime';
-import { type RunRef, sealed } from '../workflow/stop';
 
 /** What Step Functions tells a state about its execution. */
 export interface Execution {

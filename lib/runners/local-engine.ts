@@ -1,18 +1,19 @@
 import { hostname, tmpdir, userInfo } from 'node:os';
 import { join, resolve } from 'node:path';
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
-import { Clients, type Rules } from '../dynamodb/clients';
-import { WORKING } from '../dynamodb/retry';
-import { Files } from '../files/files';
+import type { Rules } from '../aws/credentials/service-config';
+import { WORKING } from '../aws/retry/retry';
+import { Clients } from '../dynamodb/transport/clients';
+import { HEARTBEAT_MS, type Runtime } from '../engine/runtime';
+import { Files } from '../files/storage/files';
 import { JobError, hasCode } from '../job/errors';
 import type { Job } from '../job/job';
 import type { Connection } from '../job/record';
+import { JobService } from '../service/job-service';
 import { FileStore } from '../store/file-store';
 import { loadJob } from '../store/job-store';
 import { MemoryStore } from '../store/memory-store';
-import { JobService } from '../workflow/job-service';
 import { LocalRunner } from './local-runner';
-import { HEARTBEAT_MS, type Runtime } from '../workflow/runtime';
 
 export interface EngineOptions {
   /** Where to keep jobs. Without it they live in memory. */

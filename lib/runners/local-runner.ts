@@ -3,14 +3,14 @@ import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:f
 import { utimes } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import { childController } from '../dynamodb/abort';
-import { Neighbours } from '../dynamodb/pacer';
-import { explainHome } from '../files/home-errors';
+import { childController } from '../aws/retry/abort';
+import { Neighbours } from '../dynamodb/pacing/pacer';
+import { type Directive, finish } from '../engine/finish';
+import type { Runner, Runtime } from '../engine/runtime';
+import { JobStopped, Regroup, type Task, work } from '../engine/work';
+import { explainHome } from '../files/storage/home-errors';
 import { messageOf } from '../job/errors';
 import type { JobRecord, Run, Stop } from '../job/record';
-import { type Directive, finish } from '../workflow/finish';
-import type { Runner, Runtime } from '../workflow/runtime';
-import { JobStopped, Regroup, type Task, work } from '../workflow/work';
 import { identityOfProcess } from './process-identity';
 
 const WAIT_MS = 100;

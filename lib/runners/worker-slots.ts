@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
+import type { WorkerSlots } from '../engine/runtime';
 import type { JobRecord } from '../job/record';
 import type { DynamoDbStore } from '../store/dynamodb-store';
-import type { WorkerSlots } from '../workflow/runtime';
 
 /** How many slots a worker tries before it leaves the waiting to the state machine. */
 const MAX_TRIES = 24;

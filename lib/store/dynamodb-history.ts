@@ -2,7 +2,7 @@
  * Which jobs used each table, in the job table. An entry has the key (`table#<name>`, the job's position),
  * and expires with its job. Entries are items and not an index, so that they can be read consistently.
  */
-import type { Clock } from '../dynamodb/clock';
+import type { Clock } from '../aws/retry/clock';
 import type { Item } from '../items/item';
 import { hasCode } from '../job/errors';
 import { openRecord } from '../job/open-record';

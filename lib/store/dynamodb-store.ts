@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import type { RetryPolicy } from '../aws/retry/retry';
+import type { Item } from '../items/item';
 import type { ListQuery } from '../job/job';
 import { openRecord } from '../job/open-record';
 import type { JobRecord, SegmentId, SegmentRecord, Stored } from '../job/record';
-import type { Item } from '../items/item';
-import type { RetryPolicy } from '../dynamodb/retry';
 import { DynamoDbHistory, IN_HISTORY } from './dynamodb-history';
 import { type JobStore, type Ledger, idIn, positionOf } from './job-store';
 import { JobTable, key, mapInParallel } from './job-table';

@@ -3,7 +3,7 @@ import { linkSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync, wri
 import { writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
-import { explainHome } from '../files/home-errors';
+import { explainHome } from '../files/storage/home-errors';
 import { type ListQuery, STATUSES } from '../job/job';
 import { openRecord } from '../job/open-record';
 import type { JobRecord, SegmentId, SegmentRecord, Stored } from '../job/record';

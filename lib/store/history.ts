@@ -1,5 +1,5 @@
 /** Which jobs have used a table. Jobs consult this, so that none spoils another's work. */
-import { isSameTable, shortName } from '../dynamodb/describe-table';
+import { isSameTable, shortName } from '../dynamodb/tables/describe-table';
 import { isSamePlace } from '../job/place';
 import type { JobRecord } from '../job/record';
 import type { AnyRequest, OperationName } from '../job/request';

@@ -9,8 +9,8 @@ import {
   UpdateItemCommand,
   type UpdateItemCommandInput,
 } from '@aws-sdk/client-dynamodb';
-import { isNamed } from '../dynamodb/faults';
-import { type RetryPolicy, type SendOptions, briefly, retrying } from '../dynamodb/retry';
+import { isNamed } from '../aws/retry/faults';
+import { type RetryPolicy, type SendOptions, briefly, retrying } from '../aws/retry/retry';
 import { EmptyReply, refuseEmptyReply } from '../dynamodb/transport/acknowledgement';
 import type { Action } from '../dynamodb/transport/calls';
 import type { Item } from '../items/item';

@@ -1,5 +1,5 @@
 /** Gathers one page of jobs, for any store. */
-import { shortName } from '../dynamodb/describe-table';
+import { shortName } from '../dynamodb/tables/describe-table';
 import { hasCode } from '../job/errors';
 import type { ListQuery } from '../job/job';
 import type { JobRecord } from '../job/record';

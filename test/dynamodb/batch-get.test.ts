@@ -1,8 +1,8 @@
-import { getBatches } from '../../lib/dynamodb/batch-get';
-import { Channel } from '../../lib/dynamodb/channel';
-import { Clients } from '../../lib/dynamodb/clients';
-import { Pacer } from '../../lib/dynamodb/pacer';
-import { WORKING } from '../../lib/dynamodb/retry';
+import { WORKING } from '../../lib/aws/retry/retry';
+import { getBatches } from '../../lib/dynamodb/calls/batch-get';
+import { Channel } from '../../lib/dynamodb/pacing/channel';
+import { Pacer } from '../../lib/dynamodb/pacing/pacer';
+import { Clients } from '../../lib/dynamodb/transport/clients';
 import { numbered, useWorld } from '../support/world';
 
 const world = useWorld();

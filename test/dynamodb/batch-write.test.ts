@@ -1,9 +1,9 @@
 import fc from 'fast-check';
-import { writeBatches } from '../../lib/dynamodb/batch-write';
-import { Channel } from '../../lib/dynamodb/channel';
-import { Clients } from '../../lib/dynamodb/clients';
-import { Pacer } from '../../lib/dynamodb/pacer';
-import { WORKING } from '../../lib/dynamodb/retry';
+import { WORKING } from '../../lib/aws/retry/retry';
+import { writeBatches } from '../../lib/dynamodb/calls/batch-write';
+import { Channel } from '../../lib/dynamodb/pacing/channel';
+import { Pacer } from '../../lib/dynamodb/pacing/pacer';
+import { Clients } from '../../lib/dynamodb/transport/clients';
 import { acceptSome, awsError } from '../support/proxy';
 import { seeded } from '../support/random';
 import { numbered, useWorld } from '../support/world';

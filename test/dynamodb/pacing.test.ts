@@ -1,10 +1,10 @@
-import { Budget } from '../../lib/dynamodb/budget';
-import { Pacer } from '../../lib/dynamodb/pacer';
-import { spreadOrder } from '../../lib/dynamodb/scan';
-import { budgetOf } from '../../lib/dynamodb/budget-rules';
+import { spreadOrder } from '../../lib/dynamodb/calls/scan';
+import { Budget } from '../../lib/dynamodb/pacing/budget';
+import { budgetOf } from '../../lib/dynamodb/pacing/budget-rules';
+import { Pacer } from '../../lib/dynamodb/pacing/pacer';
+import { chooseLayout, concurrencyOf, warmRate } from '../../lib/engine/layout';
+import { inWholeBatches, nextPageSize } from '../../lib/engine/page-size';
 import { MemoryLedger } from '../../lib/store/memory-store';
-import { chooseLayout, concurrencyOf, warmRate } from '../../lib/workflow/layout';
-import { inWholeBatches, nextPageSize } from '../../lib/workflow/page-size';
 import { simulateWrites, simulatedClock } from '../support/simulation';
 
 describe('on a simulated clock', () => {

@@ -1,6 +1,6 @@
-import { Clients } from '../../lib/dynamodb/clients';
+import { WORKING } from '../../lib/aws/retry/retry';
 import { readDefinition } from '../../lib/dynamodb/definition/read';
-import { WORKING } from '../../lib/dynamodb/retry';
+import { Clients } from '../../lib/dynamodb/transport/clients';
 import { useWorld } from '../support/world';
 
 const world = useWorld();

@@ -4,13 +4,13 @@ import { buffer } from 'node:stream/consumers';
 import { crc32 } from 'node:zlib';
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import fc from 'fast-check';
-import { Clients } from '../../lib/dynamodb/clients';
-import { Deadline } from '../../lib/dynamodb/deadline';
-import { explain, faultKind, isOutage, statusOf } from '../../lib/dynamodb/faults';
+import { routed } from '../../lib/aws/network/handler';
+import { Deadline } from '../../lib/aws/retry/deadline';
+import { explain, faultKind, isOutage, statusOf } from '../../lib/aws/retry/faults';
+import { Clients } from '../../lib/dynamodb/transport/clients';
 import { DirectClient } from '../../lib/dynamodb/transport/direct';
 import { sendCall } from '../../lib/dynamodb/transport/send';
 import { sealOf } from '../../lib/items/sealed';
-import { routed } from '../../lib/network/handler';
 import { listen } from '../support/proxy';
 
 const RUNS = { seed: 1, numRuns: 150 };

@@ -1,8 +1,8 @@
 // The evaluator against DynamoDB Local. dynalite is no judge, since it differs from DynamoDB in such corners.
 import Big from 'big.js';
 import fc from 'fast-check';
-import { parseCondition } from '../../lib/expressions/condition';
-import { isComputed, parseUpdate } from '../../lib/expressions/update';
+import { parseCondition } from '../../lib/expressions/syntax/condition';
+import { isComputed, parseUpdate } from '../../lib/expressions/syntax/update';
 import { sameItem } from '../../lib/items/item';
 import { conditions, items, updates } from '../support/random-expressions';
 import { ourMatches, ourUpdate, theirMatches, theirUpdate } from '../support/verdicts';

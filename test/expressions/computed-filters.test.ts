@@ -1,11 +1,11 @@
-import { readInput } from '../../lib/dynamodb/read-input';
-import { Evidence } from '../../lib/expressions/check-evidence';
-import { whereFindings } from '../../lib/expressions/check-where';
-import { allOf, parseCondition } from '../../lib/expressions/condition';
-import { Uncomputable, matches, verdictOf } from '../../lib/expressions/match';
-import { conditionProblem } from '../../lib/expressions/problems';
-import { splitComputed } from '../../lib/expressions/split';
-import { filterRejection } from '../../lib/expressions/uncomputable';
+import { readInput } from '../../lib/dynamodb/calls/read-input';
+import { Uncomputable, matches, verdictOf } from '../../lib/expressions/evaluate/match';
+import { conditionProblem } from '../../lib/expressions/evaluate/problems';
+import { filterRejection } from '../../lib/expressions/evaluate/uncomputable';
+import { Evidence } from '../../lib/expressions/lint/evidence';
+import { whereFindings } from '../../lib/expressions/lint/where';
+import { allOf, parseCondition } from '../../lib/expressions/syntax/condition';
+import { splitComputed } from '../../lib/expressions/syntax/split';
 
 const KEYS = [
   { name: 'pk', type: 'S', role: 'partition' },

@@ -1,11 +1,11 @@
-import { readInput } from '../../lib/dynamodb/read-input';
-import { Evidence } from '../../lib/expressions/check-evidence';
-import { updateFindings } from '../../lib/expressions/check-update';
-import { whereFindings } from '../../lib/expressions/check-where';
-import { parseCondition } from '../../lib/expressions/condition';
+import { readInput } from '../../lib/dynamodb/calls/read-input';
 import { applyUpdate, updateProblem } from '../../lib/expressions/evaluate';
-import { Placeholders } from '../../lib/expressions/placeholders';
-import { isComputed, parseUpdate, readsOf, updatePieces } from '../../lib/expressions/update';
+import { Evidence } from '../../lib/expressions/lint/evidence';
+import { updateFindings } from '../../lib/expressions/lint/update';
+import { whereFindings } from '../../lib/expressions/lint/where';
+import { parseCondition } from '../../lib/expressions/syntax/condition';
+import { Placeholders } from '../../lib/expressions/syntax/placeholders';
+import { isComputed, parseUpdate, readsOf, updatePieces } from '../../lib/expressions/syntax/update';
 import { InvalidValue } from '../../lib/items/typed-json';
 
 const NOW = '2024-03-31T12:00:00.500Z';

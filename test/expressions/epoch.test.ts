@@ -1,5 +1,5 @@
 import { applyUpdate } from '../../lib/expressions/evaluate';
-import { parseUpdate } from '../../lib/expressions/update';
+import { parseUpdate } from '../../lib/expressions/syntax/update';
 
 const valueOf = (term, at) =>
   applyUpdate(parseUpdate(`SET z = ${term}`, '2024-03-31T12:00:00.500Z'), { at: { S: at } }).z;

@@ -1,7 +1,7 @@
 // Worked cases. Under `test:dynamodb-local`, DynamoDB Local must give each answer too.
-import { parseCondition } from '../../lib/expressions/condition';
 import { applyUpdate, matches, valueAt } from '../../lib/expressions/evaluate';
-import { parseUpdate } from '../../lib/expressions/update';
+import { parseCondition } from '../../lib/expressions/syntax/condition';
+import { parseUpdate } from '../../lib/expressions/syntax/update';
 import { canonical, itemSize } from '../../lib/items/item';
 import { decodeItem, fromTypedJson, toTypedJson } from '../../lib/items/typed-json';
 import { ourMatches, ourUpdate, theirMatches, theirUpdate } from '../support/verdicts';

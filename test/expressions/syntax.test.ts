@@ -1,7 +1,7 @@
 import fc from 'fast-check';
-import { parseCondition } from '../../lib/expressions/condition';
-import { readInput } from '../../lib/dynamodb/read-input';
-import { parseUpdate, whyUnrepeatable } from '../../lib/expressions/update';
+import { readInput } from '../../lib/dynamodb/calls/read-input';
+import { parseCondition } from '../../lib/expressions/syntax/condition';
+import { parseUpdate, whyUnrepeatable } from '../../lib/expressions/syntax/update';
 import { canonicalNumber } from '../../lib/items/number';
 
 const KEYS = [

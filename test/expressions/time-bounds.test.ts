@@ -1,7 +1,7 @@
-import { Evidence } from '../../lib/expressions/check-evidence';
-import { whereFindings } from '../../lib/expressions/check-where';
-import { parseCondition } from '../../lib/expressions/condition';
 import { matches } from '../../lib/expressions/evaluate';
+import { Evidence } from '../../lib/expressions/lint/evidence';
+import { whereFindings } from '../../lib/expressions/lint/where';
+import { parseCondition } from '../../lib/expressions/syntax/condition';
 
 const NOW = '2026-12-24T12:00:00.000Z';
 /** Ten items, aged 1, 21, … 181 days. */

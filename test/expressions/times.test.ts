@@ -1,9 +1,9 @@
-import { Evidence } from '../../lib/expressions/check-evidence';
-import { updateFindings } from '../../lib/expressions/check-update';
-import { whereFindings } from '../../lib/expressions/check-where';
-import { parseCondition } from '../../lib/expressions/condition';
 import { matches } from '../../lib/expressions/evaluate';
-import { parseUpdate } from '../../lib/expressions/update';
+import { Evidence } from '../../lib/expressions/lint/evidence';
+import { updateFindings } from '../../lib/expressions/lint/update';
+import { whereFindings } from '../../lib/expressions/lint/where';
+import { parseCondition } from '../../lib/expressions/syntax/condition';
+import { parseUpdate } from '../../lib/expressions/syntax/update';
 
 const NOW = '2024-03-31T12:00:00.500Z';
 const IN_2020 = 1_600_000_000;

@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { readRows } from '../../lib/files/read-rows';
-import { WRITERS } from '../../lib/files/write-items';
+import { WRITERS } from '../../lib/files/formats/write-items';
+import { readRows } from '../../lib/files/input/read-rows';
 import { canonicalNumber } from '../../lib/items/number';
 import { InvalidValue } from '../../lib/items/typed-json';
 import { comparable } from '../support/world';

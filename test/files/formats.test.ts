@@ -1,8 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
+import { WRITERS } from '../../lib/files/formats/write-items';
+import { readRows } from '../../lib/files/input/read-rows';
 import { InvalidValue } from '../../lib/items/typed-json';
-import { readRows } from '../../lib/files/read-rows';
-import { WRITERS } from '../../lib/files/write-items';
 import { JobError } from '../../lib/job/errors';
 import { comparable } from '../support/world';
 

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { ofOneTable } from '../../lib/files/json-tables';
-import { rows } from '../../lib/sources/file';
+import { ofOneTable } from '../../lib/files/formats/json/tables';
+import { rows } from '../../lib/read/file';
 
 async function all(batches) {
   const found = [];

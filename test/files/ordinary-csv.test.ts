@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
-import { readRows } from '../../lib/files/read-rows';
+import { readRows } from '../../lib/files/input/read-rows';
 import { InvalidValue } from '../../lib/items/typed-json';
 import { launch } from '../support/cli';
 import { useWorld } from '../support/world';

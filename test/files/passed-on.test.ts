@@ -1,7 +1,7 @@
 import fc from 'fast-check';
-import { fromStagedLine, stagedLine } from '../../lib/files/staged-line';
-import { typedRow } from '../../lib/files/typed-row';
-import { WRITERS } from '../../lib/files/write-items';
+import { WRITERS } from '../../lib/files/formats/write-items';
+import { typedRow } from '../../lib/files/text/typed-row';
+import { fromStagedLine, stagedLine } from '../../lib/flow/staging/staged-line';
 import { sealOf, sealed } from '../../lib/items/sealed';
 import { encodeItem, fromTypedJson, toTypedJson } from '../../lib/items/typed-json';
 import { EVERY_TYPE } from '../support/items';

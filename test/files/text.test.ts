@@ -1,4 +1,4 @@
-import { readText } from '../../lib/files/text';
+import { readText } from '../../lib/files/text/text';
 
 async function textOf(...chunks) {
   async function* bytes() {

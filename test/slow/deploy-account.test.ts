@@ -32,7 +32,7 @@ test.each([
   ['a region that is not bootstrapped', [], { AWS_REGION: 'eu-west-1' }, /cdk bootstrap aws:\S+eu-west-1/],
   ['both a profile and keys', [], { AWS_PROFILE: 'other' }, /Unset one/],
   ['a prefix that is not of one run', ['--remove', 'dynabulk-test'], {}, /takes the prefix/],
-  ['another test file', ['test/cli.test.ts'], {}, /Usage/],
+  ['another test file', ['test/cli/cli.test.ts'], {}, /Usage/],
 ])('it refuses %s', async (_, args, env, message) => {
   expect(await start(['--yes', ...args], env).ended).toMatchObject({
     status: 2,

@@ -2,14 +2,14 @@ import { cpSync, readFileSync, readdirSync, rmSync, truncateSync, writeFileSync 
 import { join } from 'node:path';
 import { DeleteTableCommand, waitUntilTableNotExists } from '@aws-sdk/client-dynamodb';
 import { route } from '../../lib/api/routes';
-import { Clients } from '../../lib/dynamodb/clients';
-import { WORKING } from '../../lib/dynamodb/retry';
+import { WORKING } from '../../lib/aws/retry/retry';
+import { Clients } from '../../lib/dynamodb/transport/clients';
+import { newJob } from '../../lib/engine/plan';
 import { DynamoDbStore } from '../../lib/store/dynamodb-store';
 import { FileStore } from '../../lib/store/file-store';
 import { writersOf } from '../../lib/store/history';
 import { updateJob } from '../../lib/store/job-store';
 import { MemoryStore } from '../../lib/store/memory-store';
-import { newJob } from '../../lib/workflow/plan';
 import { cli, cliJson } from '../support/cli';
 import { numbered, uniqueName, useWorld } from '../support/world';
 

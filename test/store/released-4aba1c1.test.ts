@@ -1,6 +1,6 @@
 /* What release 4aba1c1 stored must open, resume and be undone. ../support/released.ts says how it was made. */
-import { systemClock } from '../../lib/dynamodb/clock';
-import { WORKING } from '../../lib/dynamodb/retry';
+import { systemClock } from '../../lib/aws/retry/clock';
+import { WORKING } from '../../lib/aws/retry/retry';
 import { releasedOnDisk, releasedOnStack } from '../support/released';
 import { numbered, until, useWorld } from '../support/world';
 

@@ -1,10 +1,10 @@
 import { cpSync, readFileSync } from 'node:fs';
-import { Clients } from '../../lib/dynamodb/clients';
-import { WORKING } from '../../lib/dynamodb/retry';
+import { WORKING } from '../../lib/aws/retry/retry';
+import { Clients } from '../../lib/dynamodb/transport/clients';
+import { newJob } from '../../lib/engine/plan';
 import { DynamoDbStore } from '../../lib/store/dynamodb-store';
 import { FileStore } from '../../lib/store/file-store';
 import { MemoryStore } from '../../lib/store/memory-store';
-import { newJob } from '../../lib/workflow/plan';
 import { numbered, uniqueName, useWorld } from '../support/world';
 
 const world = useWorld();

@@ -1,5 +1,5 @@
-import { systemClock } from '../../lib/dynamodb/clock';
-import { WORKING } from '../../lib/dynamodb/retry';
+import { systemClock } from '../../lib/aws/retry/clock';
+import { WORKING } from '../../lib/aws/retry/retry';
 import { MemoryStore } from '../../lib/store/memory-store';
 import { comparable, numbered, until, useWorld } from './world';
 

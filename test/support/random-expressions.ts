@@ -1,6 +1,6 @@
 // Random items and expressions. They draw on a few names and values, mostly of fitting types, so that they often meet.
 import fc from 'fast-check';
-import { parseUpdate } from '../../lib/expressions/update';
+import { parseUpdate } from '../../lib/expressions/syntax/update';
 import { decodeItem } from '../../lib/items/typed-json';
 
 const mostly = (usual, rare, weight = 8) =>

@@ -1,8 +1,8 @@
-import { Channel } from '../../lib/dynamodb/channel';
-import { Neighbours, Pacer } from '../../lib/dynamodb/pacer';
-import { WORKING } from '../../lib/dynamodb/retry';
-import { PARTITION, warmRate } from '../../lib/workflow/layout';
-import { firstPageSize, inWholeBatches, nextPageSize } from '../../lib/workflow/page-size';
+import { WORKING } from '../../lib/aws/retry/retry';
+import { Channel } from '../../lib/dynamodb/pacing/channel';
+import { Neighbours, Pacer } from '../../lib/dynamodb/pacing/pacer';
+import { PARTITION, warmRate } from '../../lib/engine/layout';
+import { firstPageSize, inWholeBatches, nextPageSize } from '../../lib/engine/page-size';
 import { seeded } from './random';
 
 /** A clock that jumps to the next timer whenever nothing else can run. */

@@ -1,9 +1,9 @@
 // What the evaluator and a server each make of an expression, in one form: a result, or `{ error }`.
 import { PutItemCommand, ScanCommand, UpdateItemCommand } from '@aws-sdk/client-dynamodb';
-import { readInput } from '../../lib/dynamodb/read-input';
+import { readInput } from '../../lib/dynamodb/calls/read-input';
 import { applyUpdate, conditionProblem, matches, updateProblem } from '../../lib/expressions/evaluate';
-import { Placeholders } from '../../lib/expressions/placeholders';
-import { updatePieces } from '../../lib/expressions/update';
+import { Placeholders } from '../../lib/expressions/syntax/placeholders';
+import { updatePieces } from '../../lib/expressions/syntax/update';
 import { InvalidValue } from '../../lib/items/typed-json';
 
 function refused(error) {

@@ -11,7 +11,7 @@ import {
 } from '@aws-sdk/client-dynamodb';
 import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3';
 import dynalite from 'dynalite';
-import { WORKING } from '../../lib/dynamodb/retry';
+import { WORKING } from '../../lib/aws/retry/retry';
 import { parseRequest } from '../../lib/job/parse-request';
 import { LocalEngine } from '../../lib/runners/local-engine';
 import { listen, startProxy } from './proxy';

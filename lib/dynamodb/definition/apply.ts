@@ -1,6 +1,6 @@
+import { isNamed } from '../../aws/retry/faults';
 import { hasCode, messageOf } from '../../job/errors';
-import type { TableHandle } from '../describe-table';
-import { isNamed } from '../faults';
+import type { TableHandle } from '../tables/describe-table';
 import { type Definition, isUnimplemented } from './read';
 import { type PartState, SETTINGS, SETTING_NAMES, labelOf, partsOf } from './settings';
 

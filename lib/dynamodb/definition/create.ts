@@ -1,8 +1,8 @@
 import { CreateTableCommand, DeleteTableCommand } from '@aws-sdk/client-dynamodb';
+import { explain, faultKind, isNamed } from '../../aws/retry/faults';
+import { attempt } from '../../aws/retry/retry';
 import { JobError, hasCode, messageOf } from '../../job/errors';
-import { type TableHandle, callTable, identityOf, shortName } from '../describe-table';
-import { explain, faultKind, isNamed } from '../faults';
-import { attempt } from '../retry';
+import { type TableHandle, callTable, identityOf, shortName } from '../tables/describe-table';
 import type { Definition } from './read';
 
 const KEY_RIGHTS = 'kms:DescribeKey, CreateGrant, Encrypt, Decrypt, ReEncrypt* and GenerateDataKey*';

@@ -1,7 +1,7 @@
 import { PutResourcePolicyCommand } from '@aws-sdk/client-dynamodb';
+import { isNamed } from '../../aws/retry/faults';
 import { JobError, messageOf } from '../../job/errors';
-import { type TableHandle, callTable } from '../describe-table';
-import { isNamed } from '../faults';
+import { type TableHandle, callTable } from '../tables/describe-table';
 import { createTable } from './create';
 import { type Definition, isUnimplemented } from './read';
 import { SETTINGS, SETTING_NAMES, labelOf, partsOf } from './settings';

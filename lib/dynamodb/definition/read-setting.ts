@@ -1,5 +1,5 @@
-import { type TableHandle, callTable } from '../describe-table';
-import type { SendOptions } from '../retry';
+import type { SendOptions } from '../../aws/retry/retry';
+import { type TableHandle, callTable } from '../tables/describe-table';
 import { EmptyReply } from '../transport/acknowledgement';
 
 /** Asks for a setting. An empty reply must not pass for "off", or a table would be created again without it. */

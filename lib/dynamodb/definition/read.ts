@@ -1,9 +1,9 @@
 import { GetResourcePolicyCommand, ListTagsOfResourceCommand, type Tag } from '@aws-sdk/client-dynamodb';
+import type { ServiceConfig } from '../../aws/credentials/service-config';
+import { isNamed, statusOf } from '../../aws/retry/faults';
 import { hasCode, messageOf } from '../../job/errors';
-import type { ServiceConfig } from '../clients';
-import { type TableHandle, callTable } from '../describe-table';
+import { type TableHandle, callTable } from '../tables/describe-table';
 import { readSetting } from './read-setting';
-import { isNamed, statusOf } from '../faults';
 import { SETTINGS, SETTING_NAMES, type Settings, labelOf } from './settings';
 import { type Shape, describeFully, shapeOf } from './shape';
 

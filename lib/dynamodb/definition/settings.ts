@@ -10,7 +10,7 @@ import {
   UpdateContributorInsightsCommand,
   UpdateTimeToLiveCommand,
 } from '@aws-sdk/client-dynamodb';
-import { type TableHandle, callTable } from '../describe-table';
+import { type TableHandle, callTable } from '../tables/describe-table';
 import { readSetting } from './read-setting';
 
 /** What CreateTable cannot set. A setting that is off is absent. */

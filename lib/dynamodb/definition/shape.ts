@@ -6,8 +6,8 @@ import {
   type TableDescription,
   type WarmThroughput,
 } from '@aws-sdk/client-dynamodb';
-import { type TableHandle, callTable } from '../describe-table';
 import { isObject } from '../../items/typed-json';
+import { type TableHandle, callTable } from '../tables/describe-table';
 
 /** What CreateTable takes, apart from the name. */
 export type Shape = Omit<CreateTableInput, 'TableName'>;

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { Reply } from '../../network/pool';
+import type { Reply } from '../../aws/network/pool';
 
 /** The SDK does not check this. The sum is of the bytes as sent, which a caller's client may have unpacked. */
 export function refuseDamaged({ headers, body }: Pick<Reply, 'headers' | 'body'>): void {

@@ -4,9 +4,9 @@
  */
 import { DynamoDBClient, type DynamoDBClientConfig } from '@aws-sdk/client-dynamodb';
 import { sign } from 'aws4';
-import type { RoutedHandler } from '../../network/handler';
-import { Connections, type Reply } from '../../network/pool';
-import type { Deadline } from '../deadline';
+import type { RoutedHandler } from '../../aws/network/handler';
+import { Connections, type Reply } from '../../aws/network/pool';
+import type { Deadline } from '../../aws/retry/deadline';
 import { type Call, commandOf } from './calls';
 import { refuseDamaged } from './checksum';
 import { sendItemCommand } from './sdk';

@@ -8,7 +8,7 @@ import type {
   ServiceInputTypes,
   ServiceOutputTypes,
 } from '@aws-sdk/client-dynamodb';
-import type { SendOptions } from '../retry';
+import type { SendOptions } from '../../aws/retry/retry';
 import { refuseDamaged } from './checksum';
 
 const NAME = '__proto__';

@@ -1,5 +1,5 @@
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
-import type { Deadline } from '../deadline';
+import type { Deadline } from '../../aws/retry/deadline';
 import { refuseEmptyReply } from './acknowledgement';
 import { type Action, type InputOf, type OutputOf, commandOf } from './calls';
 import { DirectClient } from './direct';

@@ -2,16 +2,16 @@
  * The two ways to run a job, with processes that a schedule can kill. Each makes a `run(schedule, begin)`,
  * which calls `begin(jobs)` to start or resume a job, and resolves once nothing of that run is left.
  */
-import { WORKING } from '../../../lib/dynamodb/retry';
-import { Files } from '../../../lib/files/files';
+import { WORKING } from '../../../lib/aws/retry/retry';
+import { HEARTBEAT_MS } from '../../../lib/engine/runtime';
+import { work } from '../../../lib/engine/work';
+import { Files } from '../../../lib/files/storage/files';
 import { beginExecution, continueExecution } from '../../../lib/runners/execution';
 import { ExecutionRunner } from '../../../lib/runners/execution-runner';
 import { LocalEngine } from '../../../lib/runners/local-engine';
+import { JobService } from '../../../lib/service/job-service';
 import { DynamoDbStore } from '../../../lib/store/dynamodb-store';
 import { MemoryStore } from '../../../lib/store/memory-store';
-import { JobService } from '../../../lib/workflow/job-service';
-import { HEARTBEAT_MS } from '../../../lib/workflow/runtime';
-import { work } from '../../../lib/workflow/work';
 import { stepFunctions } from '../step-functions';
 import { until } from '../world';
 

@@ -7,15 +7,15 @@
  */
 import { setTimeout as delay } from 'node:timers/promises';
 import { CreateTableCommand, waitUntilTableExists } from '@aws-sdk/client-dynamodb';
-import { WORKING } from '../../../lib/dynamodb/retry';
-import { Files } from '../../../lib/files/files';
+import { WORKING } from '../../../lib/aws/retry/retry';
+import { work } from '../../../lib/engine/work';
+import { Files } from '../../../lib/files/storage/files';
 import { beginExecution, continueExecution } from '../../../lib/runners/execution';
 import { ExecutionRunner } from '../../../lib/runners/execution-runner';
 import { LocalEngine } from '../../../lib/runners/local-engine';
+import { JobService } from '../../../lib/service/job-service';
 import { DynamoDbStore } from '../../../lib/store/dynamodb-store';
 import { FileStore } from '../../../lib/store/file-store';
-import { JobService } from '../../../lib/workflow/job-service';
-import { work } from '../../../lib/workflow/work';
 import { stepFunctions } from '../step-functions';
 import { uniqueName } from '../world';
 

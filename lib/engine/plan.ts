@@ -1,0 +1,196 @@
+import { createHash } from 'node:crypto';
+import { resolve } from 'node:path';
+import { briefly } from '../aws/retry/retry';
+import { refuseTwoRegions } from '../checks/addresses';
+import { checkRestorable } from '../checks/restorable';
+import { estimateSize } from '../dynamodb/calls/estimate-size';
+import { scalingService, withScaling } from '../dynamodb/tables/auto-scaling';
+import { type TableHandle, describeTable, isEmulated, shortName } from '../dynamodb/tables/describe-table';
+import { accountIn, findAccount, findEndpoint } from '../dynamodb/tables/find-place';
+import { isNamedPipe } from '../files/storage/pipes';
+import { absolute } from '../files/storage/storage';
+import type { Context } from '../flow/context';
+import { refuseOrWarn } from '../flow/obstacle';
+import { WRITE_UNIT_BYTES } from '../items/item';
+import { JobError, hasCode } from '../job/errors';
+import {
+  type JobRecord,
+  type Plan,
+  RECORD_VERSION,
+  type Run,
+  type TableRole,
+  emptyTally,
+} from '../job/record';
+import { type AnyRequest, type JobRequest, type TableAddress, addressOf } from '../job/request';
+import { suggestion } from '../job/suggest';
+import { type TableInfo, standIn } from '../job/table';
+import { operationOf } from '../operations';
+import { refuseFollowedTable, warnOfFollowers } from '../operations/copy/live/ownership';
+import { isQuery } from '../read/table';
+import { loadJob } from '../store/job-store';
+import { modulesDigest } from '../transform/module-changes';
+import { contextOf, unbudgeted, withWarnings } from './context';
+import { impactWarnings } from './impact';
+import { chooseLayout } from './layout';
+import type { Runtime } from './runtime';
+import { reconcile } from './stop';
+import { checkUnfinishedTables, withDropper } from './unfinished-tables';
+
+export function fingerprintOf(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32);
+}
+
+export function newJob(id: string, request: JobRequest, startedBy: string, run: Run): JobRecord {
+  return {
+    version: RECORD_VERSION,
+    revision: 1,
+    id,
+    status: 'running',
+    request,
+    fingerprint: fingerprintOf(request),
+    createdAt: new Date(run.startedAt).toISOString(),
+    startedBy,
+    run,
+    attempt: 1,
+    before: { milliseconds: 0, costUsd: 0 },
+    passNumber: 0,
+    carried: emptyTally(),
+    warnings: [],
+  };
+}
+
+/** The first step. It refuses all that can be refused, and changes nothing. */
+export async function plan(runtime: Runtime, draft: JobRecord): Promise<JobRecord & { plan: Plan }> {
+  const given = withAbsolutePaths(draft.request);
+  const operation = operationOf(given);
+  const inherited = await operation.inherit?.(given, (id) => loadJob(runtime.store, id));
+  const request = (inherited ?? given) as JobRequest;
+  refuseTwoRegions(request);
+  const modules = findModules(runtime, request);
+  const tables = await describeTables(runtime, request);
+  const size = { items: 0, bytesPerItem: WRITE_UNIT_BYTES, exact: false };
+  const planned: Plan = {
+    ...tables,
+    size,
+    layout: chooseLayout(request, { ...tables, size }, runtime.host),
+    modules,
+    pipes: await pipesOf(runtime, request),
+    state: undefined,
+  };
+
+  const [carried, warnings] = [emptyTally(), new Set<string>()];
+  const job = { ...draft, request, plan: planned, carried };
+  const context = contextOf(runtime, job, unbudgeted(briefly(runtime.retry), carried, warnings));
+  if (operation.scans(request) && !isQuery(context)) {
+    planned.size = await estimateSize(context.channel('table', 'read'), planned.table);
+    planned.layout = chooseLayout(request, planned, runtime.host);
+  }
+  await checkUnfinishedTables(context);
+  const realRun = { ...context.request, dryRun: false };
+  await refuseOrWarn(context, () => refuseFollowedTable({ ...context, request: realRun }));
+  await warnOfFollowers(context);
+  await runtime.host.pipes?.input?.spool();
+  planned.state = await operation.check(context as Context<AnyRequest, undefined>);
+  const risk = operation.risk?.(request);
+  if (risk) await checkRestorable(context, risk);
+  planned.modulesDigest = await modulesDigest(planned);
+  // These come first, since a job keeps only so many.
+  const impact = impactWarnings(request, planned, operation.inputBytes?.(planned.state));
+  return {
+    ...withWarnings(job, new Set([...impact, ...warnings])),
+    plan: planned,
+    before: { milliseconds: 0, costUsd: carried.costUsd },
+  };
+}
+
+export function withAbsolutePaths(request: JobRequest): JobRequest {
+  const { file, keys, report }: AnyRequest = request;
+  return {
+    ...request,
+    ...(file && { file: absolute(file) }),
+    ...(keys && { keys: absolute(keys) }),
+    ...(report && { report: absolute(report) }),
+  };
+}
+
+async function pipesOf({ host }: Runtime, { operation, file, keys }: AnyRequest): Promise<Plan['pipes']> {
+  if (host.pipes) return { input: host.pipes.input?.location, output: Boolean(host.pipes.output) };
+  const input = operation === 'import' ? file : keys;
+  if (input && (await isNamedPipe(input)))
+    throw new JobError('InvalidRequest', `${input} is a pipe, which only the CLI reads. Name a file.`);
+  return undefined;
+}
+
+/** A module is one that was registered by name. In process it may also be a path. */
+function findModules({ transforms, host }: Runtime, { transform = [] }: AnyRequest): Record<string, string> {
+  const fileOf = (name: string): string => {
+    if (Object.hasOwn(transforms, name)) return resolve(transforms[name]!);
+    if (host.inProcess && /[./\\]/.test(name)) return resolve(name);
+    throw new JobError(
+      'InvalidRequest',
+      `There is no transform module "${name}".${suggestion(name, Object.keys(transforms)) || ' Register it under "transforms".'}`,
+    );
+  };
+  return Object.fromEntries(
+    transform.flatMap((step) => ('module' in step ? [[step.module, fileOf(step.module)]] : [])),
+  );
+}
+
+export async function describeTables(
+  runtime: Runtime,
+  request: AnyRequest,
+): Promise<Pick<Plan, 'connection' | TableRole>> {
+  const { clients, guard, store, host } = runtime;
+  const operation = operationOf(request);
+  const located = await operation.locate?.(request, async (id) =>
+    reconcile(runtime, await loadJob(store, id)),
+  );
+  const connection = { ...located?.connection, ...clients.connection };
+  const addresses = {
+    table: located?.address ?? addressOf(request.table!),
+    target: request.target ? addressOf(request.target) : undefined,
+  };
+
+  // The allow-list comes first, so that an answer never tells whether a table outside it exists.
+  for (const [role, needs] of Object.entries(operation.needs(request))) {
+    for (const need of needs) guard?.table(addresses[role as TableRole]!, need);
+  }
+  for (const location of [request.file, request.keys, request.report]) if (location) guard?.file(location);
+
+  const handleOf = (address: TableAddress): TableHandle => ({
+    client: clients.for(address, connection),
+    address,
+    retry: briefly(runtime.retry),
+    unproven: true,
+  });
+  const describe = async (address: TableAddress): Promise<TableInfo> => {
+    const table = await describeTable(handleOf(address), host.inProcess);
+    const place = { ...(await findEndpoint(handleOf(address))), account: accountIn(table.arn) };
+    if (runtime.freeEmulators && isEmulated(table)) {
+      const indexes = table.indexes.map((index) => ({ ...index, capacity: {} }));
+      return { ...table, place, capacity: {}, indexes };
+    }
+    const service = scalingService(clients, table, connection);
+    return withScaling({ ...table, place }, service, briefly(runtime.retry));
+  };
+  const table = await describe(addresses.table).catch(async (error: unknown) => {
+    throw await withDropper(store, request, error);
+  });
+  const foresee = async (address: TableAddress): Promise<TableInfo> => {
+    const place = await findEndpoint(handleOf(address));
+    const isBeside = handleOf(address).client === handleOf(table.address).client;
+    const account =
+      isBeside && !accountIn(address.name) && !accountIn(table.address.name)
+        ? table.place!.account
+        : await findAccount(clients, handleOf(address), connection, place);
+    return standIn(table, address, shortName(address.name), { ...place, account });
+  };
+  const address = addresses.target;
+  const target =
+    address &&
+    (await describe(address).catch((error: unknown) => {
+      if (request.createTarget && hasCode(error, 'TableNotFound')) return foresee(address);
+      throw error;
+    }));
+  return { connection, table, target };
+}

@@ -1,0 +1,54 @@
+/** A model of NoSQL Workbench. A table's items are in its `TableData`, and in that of its facets. */
+import { isObject } from '../../../items/typed-json';
+import { wrapperFields } from '../../text/json-start';
+import type { FileFormat } from '../../text/row';
+import type { Origin } from '../../text/text';
+import { type Piece, itemReader, rowsOf } from './item';
+import { type JsonScanner, scanned } from './scanner';
+import { HeldPieces, type TableRows, ofOneTable, tooManyHeld } from './tables';
+
+export const workbenchModel: FileFormat = {
+  matches({ json, options }) {
+    const { ModelName, DataModel } = wrapperFields(json.value, options.keyNames);
+    return (
+      Array.isArray(DataModel) && Boolean(ModelName ?? (isObject(DataModel[0]) && DataModel[0].TableName))
+    );
+  },
+
+  read(_, text, origin, options) {
+    const tables = scanned(text, origin, async function* (scanner) {
+      for await (const field of scanner.fields()) {
+        if (field !== 'DataModel') await scanner.value();
+        else yield* scanner.elements(() => tableOf(scanner, origin));
+      }
+    });
+    return rowsOf(ofOneTable(tables, origin, options.tableName), itemReader(origin, options));
+  },
+};
+
+async function* tableOf(scanner: JsonScanner, origin: Origin): AsyncIterable<TableRows> {
+  let table: string | undefined;
+  // A tool that sorts the fields puts the rows before the name.
+  const early = new HeldPieces();
+  for await (const field of scanner.fields()) {
+    if (field === 'TableName') table = await scanner.string();
+    else {
+      for await (const pieces of rowsIn(field, scanner)) {
+        if (table !== undefined) yield { table, pieces };
+        else if (!early.add(pieces)) throw tooManyHeld(origin, 'Put its "TableName" before its rows');
+      }
+    }
+  }
+  yield { table: table ?? '', pieces: [] };
+  for (const piece of early.pieces) yield { table: table ?? '', pieces: [piece] };
+}
+
+async function* rowsIn(field: string, scanner: JsonScanner): AsyncIterable<Piece[]> {
+  if (field === 'TableData') yield* scanner.pieces();
+  else if (field !== 'TableFacets') await scanner.value();
+  else yield* scanner.elements(() => rowsOfFacet(scanner));
+}
+
+async function* rowsOfFacet(scanner: JsonScanner): AsyncIterable<Piece[]> {
+  for await (const field of scanner.fields()) yield* rowsIn(field, scanner);
+}

@@ -1,0 +1,24 @@
+/** Text formats that are recognised only to be refused by their name. */
+import { isObject } from '../../items/typed-json';
+import { firstOf, wrapperFields } from '../text/json-start';
+import type { FileFormat } from '../text/row';
+import { invalidFile } from '../text/text';
+
+function refused(matches: FileFormat['matches'], problem: string): FileFormat {
+  return {
+    matches,
+    read(_head, _text, origin) {
+      throw invalidFile(origin, problem);
+    },
+  };
+}
+
+export const ion = refused(
+  ({ head }) => /^\s*\$ion_1_\d\s/.test(head),
+  'it is in Amazon Ion, which cannot be read. Export the table again as DynamoDB JSON',
+);
+
+export const incrementalExport = refused(({ json, options }) => {
+  const { Metadata, Keys } = wrapperFields(firstOf(json), options.keyNames);
+  return isObject(Keys) && isObject(Metadata) && 'WriteTimestampMicros' in Metadata;
+}, 'it is part of an incremental export, which holds changes and not items. Use a full export');

@@ -1,0 +1,120 @@
+import { isDeepStrictEqual, promisify } from 'node:util';
+import { createGzip, gunzip, gzip } from 'node:zlib';
+import type { ServiceConfig } from '../../aws/credentials/service-config';
+import { disk } from './disk';
+import { explainIfInHome } from './home-errors';
+import type { S3Storage } from './s3';
+import { type Bytes, type Content, type Storage, type StoredFile, type WriteOptions, isS3 } from './storage';
+
+/** Sends each call to the disk or to S3. The S3 client is loaded on first use, since it is slow to load. */
+export class Files implements Storage {
+  private s3?: Promise<S3Storage>;
+  private readonly others: Files[] = [];
+
+  /** `home` is where this machine keeps its jobs, for messages. */
+  constructor(
+    private readonly s3Config: ServiceConfig,
+    private readonly home?: string,
+  ) {}
+
+  reachedBy(config: ServiceConfig): Storage {
+    // Credentials count too: a profile has others when a flag names it than when a variable does.
+    const known = [this, ...this.others].find(({ s3Config }) => isDeepStrictEqual(s3Config, config));
+    if (known) return known;
+    const files = new Files(config, this.home);
+    this.others.push(files);
+    return files;
+  }
+
+  async stat(location: string): Promise<StoredFile | undefined> {
+    return (await this.at(location)).stat(location);
+  }
+
+  async list(folder: string): Promise<StoredFile[]> {
+    return (await this.at(folder)).list(folder);
+  }
+
+  async *read(location: string): Bytes {
+    yield* (await this.at(location)).read(location);
+  }
+
+  async write(location: string, content: Content, options?: WriteOptions): Promise<void> {
+    const storage = await this.at(location);
+    await storage.write(location, content, options).catch((error: unknown) => {
+      throw explainIfInHome(this.home, location, error);
+    });
+  }
+
+  async remove(locations: string[]): Promise<void> {
+    if (locations[0]) await (await this.at(locations[0])).remove(locations);
+  }
+
+  async removeFolder(folder: string): Promise<void> {
+    return (await this.at(folder)).removeFolder(folder);
+  }
+
+  /** Keeps the older files of a folder on S3 from expiring, until `signal` aborts. */
+  async renew(folder: string, writtenBefore: number, signal: AbortSignal): Promise<void> {
+    return (await this.onS3()).renew(folder, writtenBefore, signal);
+  }
+
+  async destroy(): Promise<void> {
+    (await this.s3)?.destroy();
+    for (const other of this.others) await other.destroy();
+  }
+
+  private async at(location: string): Promise<Storage> {
+    return isS3(location) ? this.onS3() : disk;
+  }
+
+  private onS3(): Promise<S3Storage> {
+    return (this.s3 ??= import('./s3').then(({ S3Storage }) => new S3Storage(this.s3Config)));
+  }
+}
+
+/** Joining the lines first would make large strings, which only a full garbage collection frees. */
+export function bytesOfLines(lines: string[]): Buffer {
+  const bytes = Buffer.allocUnsafe(lines.reduce((sum, line) => sum + Buffer.byteLength(line) + 1, 0));
+  let at = 0;
+  for (const line of lines) {
+    at += bytes.write(line, at);
+    bytes[at++] = 0x0a;
+  }
+  return bytes;
+}
+
+/** Each chunk of zlib's output costs a trip to another thread, and its default is 16 KB. */
+function chunkSizeFor(bytes: number): number {
+  return Math.min(1024 * 1024, Math.max(1024, bytes));
+}
+
+export function pack(bytes: Buffer, level?: number): Promise<Buffer> {
+  return promisify(gzip)(bytes, { level, chunkSize: chunkSizeFor(bytes.length >> 2) });
+}
+
+/** Packs chunks as one, without a joined copy that would wait in memory beside them. */
+export async function packChunks(chunks: Buffer[]): Promise<Buffer> {
+  const packer = createGzip({ chunkSize: 64 * 1024 });
+  for (const chunk of chunks) packer.write(chunk);
+  return Buffer.concat((await packer.end().toArray()) as Buffer[]);
+}
+
+export function unpack(bytes: Buffer): Promise<Buffer> {
+  return promisify(gunzip)(bytes, { chunkSize: chunkSizeFor(bytes.length * 4) });
+}
+
+export function packLines(lines: string[], level?: number): Promise<Buffer> {
+  return pack(bytesOfLines(lines), level);
+}
+
+export async function readWhole(storage: Storage, location: string): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  for await (const chunk of storage.read(location)) chunks.push(chunk);
+  return Buffer.concat(chunks);
+}
+
+/** Reads back a small file of our own that `packLines` made. */
+export async function unpackLines(storage: Storage, location: string): Promise<string[]> {
+  const text = await unpack(await readWhole(storage, location));
+  return text.toString().split('\n').slice(0, -1);
+}

@@ -1,0 +1,34 @@
+import type { Connection, JobRecord, TableRole } from '../job/record';
+import type { AnyRequest, TableAddress } from '../job/request';
+import type { Result } from '../job/results';
+import type { Context, Need } from './context';
+import type { Stage } from './pass';
+
+/** An operation says what it needs, what it refuses and what flows where. `State` is what it remembers. */
+export interface Operation<Request = AnyRequest, State = unknown> {
+  /** What it does to each table, which the allow-list must permit. */
+  needs(request: Request): Partial<Record<TableRole, Need[]>>;
+  /** How it endangers what is in the table that it writes: at all, or only where keys meet. */
+  risk?(request: Request): 'changes' | 'overwrites' | undefined;
+  /** Whether it may leave files in its scratch folder, to be removed once it has succeeded. */
+  usesScratch?(request: Request): boolean | undefined;
+  /** Where its table is, if the request does not say. */
+  locate?(
+    request: Request,
+    loadJob: (id: string) => Promise<JobRecord>,
+  ): Promise<{ address: TableAddress; connection: Connection }>;
+  /** The request, with what it takes over from another job where it gives nothing itself. */
+  inherit?(request: Request, loadJob: (id: string) => Promise<JobRecord>): Promise<Request>;
+  /** Whether it scans its table, and so needs the table's size. */
+  scans(request: Request): boolean;
+  /** The size of the files that it reads instead. */
+  inputBytes?(state: State): number;
+  /** Refuses all that can be refused, and writes nothing. */
+  check(job: Context<Request, undefined>): Promise<State>;
+  /** Refuses a resume that what other jobs have done since would make unsafe. It writes nothing. */
+  checkResume?(job: Context<Request, State>): Promise<void>;
+  /** In order. It is asked anew by every step and worker, and does nothing itself. */
+  stages(job: Context<Request, State>): (Stage | false | undefined)[];
+  /** What it adds to the result of a dry run. */
+  forecast?(job: Context<Request, State>, result: Result): Promise<Result>;
+}

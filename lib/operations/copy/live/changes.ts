@@ -1,0 +1,168 @@
+/** The stream as a source. A record only says that a key is dirty: its item is read again. */
+import { getBatches } from '../../../dynamodb/calls/batch-get';
+import type { StreamRecord } from '../../../dynamodb/calls/stream';
+import type { EndedPass, Slice } from '../../../flow/context';
+import { followTimes } from '../../../flow/follow-times';
+import type { Ending, Page, Source } from '../../../flow/pass';
+import { type Item, keyId } from '../../../items/item';
+import { encodeItem } from '../../../items/typed-json';
+import type { RequestOf } from '../../../job/request';
+import type { Audit } from './audit';
+import { refuseTakenTarget } from './ownership';
+import { StreamReader } from './reader';
+import { checkBacklog, lastReturnedAt } from './resumed';
+import { type Head, readUpTo } from './shards';
+import { type LiveJob, type LiveState, nowOf, streamOf } from './state';
+
+const MAX_RECORDS = 1000;
+/** Pages are sized by their keys, and a hot key has many records. So this many are read, unless items are large. */
+const LEAST = { records: 100, bytes: 1e6 };
+
+export interface Dirty {
+  key: Item;
+  /** What the item was before each of its records, as far as the stream tells. */
+  olds: Item[];
+  current?: Item;
+  /** No record names it, so the target is probably right already. */
+  audited?: boolean;
+}
+
+/** The cursor of a pass over the stream. */
+export interface Position {
+  startedAt: number;
+  heads?: Head[];
+  audit?: Audit;
+  checkedReturn?: number;
+  /** When a record was last read. */
+  changedAt?: number;
+  /** Whether the application has written during the cut-over. */
+  wasWritten?: boolean;
+}
+
+interface Output {
+  /** For the job's `lagSeconds`. */
+  readUpTo: number;
+  /** The last page has no cursor. */
+  last: Position;
+  rejectParts: unknown;
+}
+
+type StreamSlice = Slice<RequestOf<'copy'>, LiveState, Output>;
+
+/** One worker's reading of the stream. */
+export class Reading {
+  readonly position: Position;
+  readonly reader: StreamReader;
+  private pages = 0;
+
+  constructor(readonly slice: StreamSlice) {
+    const { streamArn, heads, audit, checkedReturn } = slice.state.live;
+    this.position = slice.cursor
+      ? (JSON.parse(slice.cursor) as Position)
+      : { startedAt: this.now(), heads, audit, checkedReturn };
+    const { clock } = slice.handle('table').retry;
+    this.reader = new StreamReader(streamOf(slice, streamArn!), clock, structuredClone(this.position.heads));
+  }
+
+  now(): number {
+    return nowOf(this.slice);
+  }
+
+  readUpTo(): number {
+    return readUpTo(this.reader.heads, this.now());
+  }
+
+  /** Reads each shard once. `look` is shown the records before their page is made. */
+  async *round(thorough = false, look?: (records: StreamRecord[]) => void): AsyncIterable<Page<Dirty>> {
+    const least = Math.min(LEAST.records, LEAST.bytes / this.slice.plan.size.bytesPerItem);
+    const limit = Math.ceil(Math.min(MAX_RECORDS, Math.max(least, this.slice.pageSize())));
+    this.reader.refuseExpired();
+    for await (const records of this.reader.round({ limit, thorough })) {
+      if (records.length > 0) this.position.changedAt = this.now();
+      look?.(records);
+      yield this.page(await dirtyKeys(this.slice, records));
+    }
+    yield this.reader.awaitsChildren ? await this.nap() : this.page([]);
+  }
+
+  /** Reads each shard once, and applies nothing. */
+  async *skim(): AsyncIterable<Page<Dirty>> {
+    for await (const { length } of this.reader.round({ limit: MAX_RECORDS, thorough: false }))
+      yield { ...this.page([]), scanned: length };
+    if (this.reader.awaitsChildren) yield await this.nap();
+  }
+
+  /** A short wait. Its empty page lets the worker end its slice. */
+  async nap(): Promise<Page<Dirty>> {
+    const { host, signal } = this.slice;
+    await this.slice.handle('table').retry.clock.sleep(followTimes(host).poll, signal);
+    return this.page([]);
+  }
+
+  page(entries: Dirty[]): Page<Dirty> {
+    // The output is saved even if the page breaks off, so it tells only of what is done.
+    if (entries.length === 0) this.slice.output.readUpTo = this.readUpTo();
+    this.position.heads = this.reader.heads;
+    // A key that comes again may have changed again, so no entry is ever taken for one that was done.
+    const id = `${this.slice.lease}.${this.pages++}`;
+    const cursor = JSON.stringify(this.position);
+    return { entries, scanned: entries.length, cursor, idOf: (index) => `${id}.${index}` };
+  }
+}
+
+/** `read` gives the pass's pages, and `end` is told where it stopped. */
+export function changes(
+  job: LiveJob,
+  read: (reading: Reading) => AsyncIterable<Page<Dirty>>,
+  end: (position: Position, ended: EndedPass) => Ending | Promise<Ending>,
+): Source<Dirty> {
+  return {
+    layout: () => ({
+      total: 1,
+      segments: 1,
+      concurrency: 1,
+      expectedItems: undefined,
+      readUpTo: readUpTo(job.state.live.heads ?? [], nowOf(job)),
+    }),
+    async *pages(slice) {
+      const reading = new Reading(slice as StreamSlice);
+      await checkTarget(reading);
+      yield* read(reading);
+      const { cursor, ...last } = reading.page([]);
+      reading.slice.output.last = reading.position;
+      yield last;
+    },
+    originOf: ({ key }) => ({ key: encodeItem(key) }),
+    async end(ended: EndedPass<Output>) {
+      const position = ended.segments[0]!.output.last!;
+      const ending = await end(position, ended);
+      const state = (ending.state as LiveState | undefined) ?? job.state;
+      const { checkedReturn } = position;
+      return { ...ending, state: { ...state, live: { ...state.live, checkedReturn } } };
+    },
+  };
+}
+
+/** Each worker asks the history before it writes. The first after a resume or a sleep also looks at the target. */
+async function checkTarget({ slice, position }: Reading): Promise<void> {
+  await refuseTakenTarget(slice);
+  if (!slice.pass.changesTable) return;
+  const returnedAt = await lastReturnedAt(slice);
+  if (returnedAt === position.checkedReturn) return;
+  await checkBacklog(slice, position.heads);
+  position.checkedReturn = returnedAt;
+}
+
+async function dirtyKeys(slice: Slice, records: StreamRecord[]): Promise<Dirty[]> {
+  const { keys } = slice.plan.table;
+  const dirty = new Map<string, Dirty>();
+  for (const { dynamodb } of records) {
+    const key = dynamodb!.Keys!;
+    const id = keyId(key, keys);
+    if (!dirty.has(id)) dirty.set(id, { key, olds: [] });
+    if (dynamodb!.OldImage) dirty.get(id)!.olds.push(dynamodb!.OldImage);
+  }
+  const wanted = [...dirty.values()].map(({ key }) => key);
+  const found = await getBatches(slice.channel('table', 'read'), keys, wanted, true);
+  return [...dirty].map(([id, one]) => ({ ...one, current: found.get(id) }));
+}

@@ -1,0 +1,96 @@
+/** From a dirty key to the writes that make the target right for it. */
+import { getBatches } from '../../../dynamodb/calls/batch-get';
+import type { Context } from '../../../flow/context';
+import type { Sink, Transform } from '../../../flow/pass';
+import { type Item, keyId, keyOf, sameItem } from '../../../items/item';
+import { Rejection } from '../../../job/errors';
+import { migration } from '../../../transform/migration';
+import { warnOfEditedModule } from '../../../transform/module-changes';
+import { keySteps } from '../../../transform/steps';
+import type { Change } from '../../../write/changes/change';
+import { tableSink } from '../../../write/sinks/table';
+import type { Dirty } from './changes';
+import { orNothing, wantedItems } from './expected';
+import type { LiveJob } from './state';
+
+/** With `unlessThere`, the target is looked at first, and is left alone if it is right. */
+export type Mend = Pick<Change, 'key' | 'after'> & { unlessThere?: boolean };
+
+export function mends({ state }: LiveJob): Transform<Dirty, Mend | Rejection> {
+  return async (slice) => {
+    const { request, plan } = slice;
+    const { keys } = plan.target!;
+    const wanted = await wantedItems(slice);
+    await warnOfEditedModule(
+      slice,
+      state.live.targetWasEmpty
+        ? 'The cut-over will repair what the earlier version wrote. For more than a few items it needs "maxRepairs".'
+        : 'If it gives other keys now, the items under the earlier keys stay in the target, and the cut-over will not notice.',
+    );
+    const transform = keySteps(request.transform ?? [], plan.table, plan.target!);
+    const fromKey = await migration({ ...slice, request: { ...request, transform } }, true);
+
+    /** What the target may hold of the item. A version that was rejected left nothing there. */
+    const former = async ({ key, olds, current, audited }: Dirty): Promise<Item[]> => {
+      if (audited) return current ? [] : [key];
+      if (!state.live.hasOldImages) return fromKey(key).catch(orNothing);
+      const items: Item[] = [];
+      for (const old of olds) items.push(...(await wanted(old).catch(orNothing)));
+      return items;
+    };
+    return async (dirty) => {
+      const rejections: Rejection[] = [];
+      const items = await wanted(dirty.current).catch((error: unknown) => {
+        // An audit meets only what has been set aside before, or is about to be.
+        if (error instanceof Rejection && !dirty.audited) rejections.push(error);
+        return orNothing(error);
+      });
+      const stale = new Map((await former(dirty)).map((item) => [keyId(item, keys), keyOf(item, keys)]));
+      for (const item of items) stale.delete(keyId(item, keys));
+      return [
+        // Looking first costs less than a needless delete, and keeps the count true.
+        ...[...stale.values()].map((key) => ({ key, unlessThere: true })),
+        ...items.map((item) => ({ key: item, after: item, unlessThere: dirty.audited })),
+        ...rejections,
+      ];
+    };
+  };
+}
+
+export function mended(job: Context): Sink<Mend | Rejection> {
+  const { keys } = job.plan.target!;
+  const sink = tableSink<Mend>(job, {
+    role: 'target',
+    keyOf: ({ key }) => key,
+    decide: ({ key, after }, before) => ({ key, before, after }),
+    blind: ({ key, after }) => ({ key, after }),
+    wins: 'last',
+    forecasts: 'wouldWrite',
+  });
+  return {
+    changesTable: true,
+    async open(slice) {
+      const writer = await sink.open(slice);
+      return {
+        ...writer,
+        async write(values, report) {
+          const all = values.flatMap((value, index) => {
+            if (!(value instanceof Rejection)) return { ...value, index, id: keyId(value.key, keys) };
+            report(index, value);
+            return [];
+          });
+          const unsure = all.filter(({ unlessThere }) => unlessThere).map(({ key }) => key);
+          const found = await getBatches(slice.channel('target', 'read'), keys, unsure, true);
+          const put = new Set(all.filter(({ after }) => after).map(({ id }) => id));
+          const needed = all.filter(({ id, index, after, unlessThere }) => {
+            const held = found.get(id);
+            const isRight = unlessThere && (after ? held && sameItem(held, after) : !held || put.has(id));
+            if (isRight) report(index, 'skipped');
+            return !isRight;
+          });
+          await writer.write(needed, (at, outcome) => report(needed[at]!.index, outcome));
+        },
+      };
+    },
+  };
+}

@@ -1,0 +1,45 @@
+import { checkExpressions } from '../../checks/expressions';
+import { formatOf } from '../../files/formats/write-items';
+import { isFolder } from '../../files/storage/storage';
+import type { Operation } from '../../flow/operation';
+import { pass } from '../../flow/pass';
+import { allParts } from '../../flow/staging/stored-parts';
+import type { RequestOf } from '../../job/request';
+import { type KeyList, checkKeyList, listedItems, readKeys } from '../../read/key-list';
+import { checkSample, sampled } from '../../read/sampled';
+import { items } from '../../read/table';
+import { checkColumns } from './check-columns';
+import { checkExportFile } from './check-export';
+import { singleFile } from './one-file';
+import { partsFolder } from './parts';
+import { isStreamed } from './pipe';
+import { exportedParts } from './sink';
+
+/** The columns of a single CSV file are known once every item has been read. */
+export const exportItems: Operation<RequestOf<'export'>, { list?: KeyList; columns?: string[] }> = {
+  needs: () => ({ table: ['read'] }),
+  usesScratch: () => true,
+  scans: ({ keys }) => !keys,
+
+  async check(job) {
+    checkSample(job);
+    await checkExportFile(job);
+    await checkColumns(job, await checkExpressions(job));
+    return { list: await checkKeyList(job) };
+  },
+
+  stages(job) {
+    const { list, columns = [] } = job.state;
+    const passedOn = formatOf(job.request) === 'dynamodb-json';
+    return [
+      list && readKeys(job, list),
+      pass('export', {
+        from: list ? listedItems(job, list) : sampled(job, items(job, { passedOn })),
+        to: exportedParts(job),
+      }),
+      !isFolder(job.request.file) &&
+        !isStreamed(job) &&
+        pass('assemble', { from: allParts(partsFolder(job)), to: singleFile(job, columns), counted: [] }),
+    ];
+  },
+};

@@ -1,0 +1,56 @@
+/** Holds an import's `types`, steps and merge against the first rows of its file. */
+import { checkMerge } from '../../checks/merge';
+import { checkSteps } from '../../checks/steps';
+import { Evidence, didYouMean, typesOf, valuesAt } from '../../expressions/lint/evidence';
+import type { Context } from '../../flow/context';
+import { type Item, attribute } from '../../items/item';
+import { JobError } from '../../job/errors';
+import { type Input, firstRows } from '../../read/file';
+
+export async function checkRows(job: Context, input: Input): Promise<void> {
+  const { types, transform, ifExists, columns } = job.request;
+  if (!types && !transform && !columns && ifExists !== 'merge') return;
+  const { items, syntax } = await firstRows(job, input);
+  refuseIdleTypes(job, items, input);
+  const brought = await checkSteps(job, items);
+  if (brought)
+    await checkMerge(job, brought, syntax === 'csv' ? untypedColumns(job, items, brought) : undefined);
+}
+
+function refuseIdleTypes({ request }: Context, items: Item[], { location }: Input): void {
+  const { types = {}, columns } = request;
+  const evidence = new Evidence([], items, false);
+  for (const [name, type] of Object.entries(types)) {
+    const other = type !== 'JSON' && typesOf(valuesAt(items, [name])).find((found) => found !== type);
+    if (other) {
+      throw new JobError(
+        'InvalidRequest',
+        `"types" cannot make "${name}" ${type}, since ${location} gives it the type ${other}. Leave it out of "types". To convert it, use an "update" step in "transform".`,
+      );
+    }
+    if (!evidence.lacks([name]) || columns?.includes(name)) continue;
+    const meant = evidence.nearMiss([name]);
+    if (meant?.length === 1 && !Object.hasOwn(types, meant[0])) {
+      throw new JobError(
+        'InvalidRequest',
+        `"types" looks like a mistake: ${evidence.noneHas([name])}.${didYouMean(meant)} To run it as it is, give the type of "${meant[0]}" too.`,
+      );
+    }
+  }
+}
+
+/** The columns that `types` leaves out, and whose text the steps pass on as it is, by the names that they end up with. */
+function untypedColumns({ request }: Context, rows: Item[], brought: Item[]): Map<string, string> {
+  const { types = {}, transform = [] } = request;
+  const untyped = new Map<string, string>();
+  for (const column of new Set(rows.flatMap((row) => Object.keys(row)))) {
+    if (Object.hasOwn(types, column)) continue;
+    let name = column;
+    for (const step of transform)
+      if ('rename' in step && Object.hasOwn(step.rename, name)) name = step.rename[name]!;
+    const cells = new Set(rows.map((row) => attribute(row, column)?.S));
+    const values = valuesAt(brought, [name]);
+    if (values.every(({ S }) => S !== undefined && cells.has(S))) untyped.set(name, column);
+  }
+  return untyped;
+}

@@ -1,0 +1,59 @@
+import { whyTaken } from '../../dynamodb/calls/transactions';
+import { isSelected } from '../../expressions/evaluate/uncomputable';
+import type { Context } from '../../flow/context';
+import type { Sink, Transform } from '../../flow/pass';
+import { type Item, keyId, sameItem } from '../../items/item';
+import { InvalidValue } from '../../items/typed-json';
+import { whereOf } from '../../read/table';
+import { refuseNewStamp } from '../../write/marker/stamps';
+import { type Bound, withOccupants } from '../../write/sinks/destinations';
+import { stillMatches } from '../../write/sinks/recheck';
+import { tableSink } from '../../write/sinks/table';
+import { type Relocate, relocation } from './relocation';
+
+export interface Move extends Bound {
+  /** The item as the scan saw it. */
+  from: Item;
+  /** For when it has changed since. */
+  relocate: Relocate;
+}
+
+/** An item that stays ends here, and costs no more than its scan. */
+export const proposedMoves: Transform<Item, Move> = async (slice) => {
+  const relocate = await relocation(slice);
+  return async (from) => {
+    const to = await relocate(from);
+    return to ? [{ from, to, relocate }] : [];
+  };
+};
+
+/** Moves each item that is still there, and still matches. */
+export function moves(job: Context): Sink<Move> {
+  const { keys } = job.plan.table;
+  const where = whereOf(job);
+  return withOccupants(
+    tableSink<Move>(job, {
+      role: 'table',
+      keyOf: ({ from }) => from,
+      async decide({ from, to, occupant, relocate }, current) {
+        if (!current || !isSelected(where, current, job.plan.table)) return 'skipped';
+        refuseNewStamp(job, from, current);
+        const after = sameItem(current, from) ? to : await relocate(current);
+        if (!after) return 'skipped';
+        if (occupant && keyId(occupant, keys) === keyId(after, keys))
+          throw new InvalidValue(whyTaken(after, keys));
+        return {
+          key: from,
+          before: current,
+          after,
+          condition: stillMatches(where, current, keys),
+          isMove: true,
+        };
+      },
+      // In a real run, the second item to want a key finds it taken.
+      contestedKey: job.request.dryRun ? ({ to }) => to : undefined,
+      inPlace: [],
+      forecasts: 'wouldWrite',
+    }),
+  );
+}

@@ -1,0 +1,42 @@
+import { checkExpressions } from '../../checks/expressions';
+import { checkSteps } from '../../checks/steps';
+import { checkTtl } from '../../checks/ttl';
+import type { Operation } from '../../flow/operation';
+import { pass } from '../../flow/pass';
+import type { RequestOf } from '../../job/request';
+import { itemsOnce } from '../../read/found-keys';
+import { isWorkedOutHere } from '../../transform/revision';
+import { checkMarker } from '../../write/marker/check-marker';
+import { checkMarkerResume } from '../../write/marker/marked-jobs';
+import { markedStages } from '../../write/marker/marked-stages';
+import { skippingStamped } from '../../write/marker/marked-writes';
+import type { MarkerState } from '../../write/marker/stamps';
+import { checkRevision, checkUpdate, wouldUpdate } from './check-update';
+import { revisions } from './revisions';
+import { updates } from './updates';
+
+export const update: Operation<RequestOf<'update'>, MarkerState | undefined> = {
+  needs: () => ({ table: ['write'] }),
+  usesScratch: () => true,
+  risk: () => 'changes',
+  scans: () => true,
+
+  async check(job) {
+    checkUpdate(job);
+    const sample = await checkExpressions(job);
+    const state = await checkMarker(job, sample, wouldUpdate(job));
+    if (job.request.transform) await checkSteps(job, sample);
+    if (isWorkedOutHere(job)) await checkRevision(job, sample);
+    await checkTtl(job, () => sample);
+    return state;
+  },
+
+  checkResume: checkMarkerResume,
+
+  stages(job) {
+    const { first, from } = itemsOnce(job);
+    const sink = isWorkedOutHere(job) ? revisions(job) : updates(job);
+    const to = job.request.marker ? skippingStamped(sink) : sink;
+    return markedStages(job, wouldUpdate(job), pass('update', { from, to }), first);
+  },
+};

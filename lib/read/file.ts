@@ -1,0 +1,187 @@
+import { createHash } from 'node:crypto';
+import { refuseIdleOptions } from '../files/input/idle-options';
+import { type InputFile, listInput } from '../files/input/input';
+import { readRows } from '../files/input/read-rows';
+import { type Syntax, findSyntax } from '../files/input/syntax';
+import type { ReadOptions, Row } from '../files/text/row';
+import type { Context, Slice } from '../flow/context';
+import type { Page, Source } from '../flow/pass';
+import type { Item } from '../items/item';
+import { InvalidValue } from '../items/typed-json';
+import { JobError } from '../job/errors';
+import type { ColumnType } from '../job/request';
+
+/** A worker must read a file from its start to reach its checkpoint, and on Lambda has five minutes for that. */
+const MAX_FILE_BYTES_ON_LAMBDA = 4e9;
+const GZIP_EXPANSION = 8;
+const MAX_READERS = 64;
+/** How much of the input planning looks at. */
+const FIRST_ROWS = { rows: 1000, characters: 2_000_000, files: 10 };
+
+export interface Input {
+  location: string;
+  files: number;
+  /** Roughly, once unpacked. */
+  bytes: number;
+  /** Tells whether the files are still the ones that the job began with. */
+  fingerprint: string;
+}
+
+export type FileRow = Row & { file: string };
+
+function fingerprintOf(files: InputFile[]): string {
+  return createHash('sha256')
+    .update(JSON.stringify(files.map(({ location, size, version }) => [location, size, version])))
+    .digest('hex');
+}
+
+function readOptions({ request, plan: { table, ttlAttribute } }: Context): ReadOptions {
+  const keys = [table, ...table.indexes].flatMap(({ keys }) => keys);
+  const clash = keys.find(
+    ({ name, type }) => request.types && Object.hasOwn(request.types, name) && request.types[name] !== type,
+  );
+  if (clash && !request.transform) {
+    throw new JobError(
+      'KeyMismatch',
+      `"types" gives "${clash.name}" another type than it has as a key of "${table.name}", which is ${clash.type}. Leave it out.`,
+    );
+  }
+  // On an export, "format" and "columns" describe the file to write.
+  const optionNames =
+    request.operation === 'export'
+      ? ({ format: 'keysFormat', columns: 'keysColumns' } as const)
+      : ({ format: 'format', columns: 'columns' } as const);
+  const { encoding, delimiter, decimal } = request;
+  return {
+    format: request[optionNames.format],
+    columns: request[optionNames.columns],
+    encoding,
+    delimiter,
+    decimal,
+    firstRow: request.firstRow,
+    optionNames,
+    isKeyList: request.keys !== undefined,
+    indexKeyNames: table.indexes.flatMap(({ keys }) => keys.map(({ name }) => name)),
+    tableName: table.name,
+    keyNames: table.keys.map(({ name }) => name),
+    transformed: Boolean(request.transform),
+    types: new Map<string, ColumnType>([
+      ...keys.map(({ name, type }) => [name, type] as const),
+      ...Object.entries(request.types ?? {}),
+    ]),
+    // A transform may be written for the column's text.
+    ttlAttribute: request.transform ? undefined : ttlAttribute,
+    declared: Object.keys(request.types ?? {}),
+  };
+}
+
+/** Finds the files, and refuses them if the start of the first cannot be read. */
+export async function checkInput(job: Context, location: string): Promise<Input> {
+  const files = await listInput(job.files, location, { warn: (message) => job.warn(message) });
+  const unpacked = ({ location, size }: InputFile): number =>
+    size * (location.endsWith('.gz') ? GZIP_EXPANSION : 1);
+  const large = job.host.inProcess
+    ? undefined
+    : files.find((file) => unpacked(file) > MAX_FILE_BYTES_ON_LAMBDA);
+  if (large)
+    throw new JobError(
+      'FileTooLarge',
+      `${large.location} is over the stack's limit for one file: 4 GB, or 500 MB gzipped. Split it into a folder of files, or use the CLI.`,
+    );
+  await refuseIdleOptions(job.files, location, files, readOptions(job));
+  if (files[0]) {
+    const rows = readRows(job.files, files[0], readOptions(job), () => {})[Symbol.asyncIterator]();
+    await rows.next();
+    await rows.return?.();
+  }
+  return {
+    location,
+    files: files.length,
+    bytes: files.reduce((sum, file) => sum + unpacked(file), 0),
+    fingerprint: fingerprintOf(files),
+  };
+}
+
+/** The items of the first good rows, and the syntax of the first file. What is wrong with the input, the job reports. */
+export async function firstRows(job: Context, input: Input): Promise<{ items: Item[]; syntax?: Syntax }> {
+  const files = (await listInput(job.files, input.location)).slice(0, FIRST_ROWS.files);
+  const options = readOptions(job);
+  const syntax = files[0] && (await findSyntax(job.files, files[0], options));
+  async function* allRows(): AsyncIterable<Row> {
+    try {
+      for (const file of files)
+        for await (const rows of readRows(job.files, file, options, () => {})) yield* rows;
+    } catch (error) {
+      if (!(error instanceof JobError)) throw error;
+    }
+  }
+
+  const items: Item[] = [];
+  let count = 0;
+  let characters = 0;
+  for await (const row of allRows()) {
+    try {
+      items.push(row.read().item);
+    } catch (error) {
+      if (!(error instanceof InvalidValue || error instanceof JobError)) throw error;
+    }
+    characters += row.text.length;
+    if (++count >= FIRST_ROWS.rows || characters >= FIRST_ROWS.characters) break;
+  }
+  return { items, syntax };
+}
+
+/** The rows of a file, or of a folder of files. */
+export function rows(job: Context, input: Input): Source<FileRow> {
+  const { host, request } = job;
+  // Reading is bound by the processor, so it is split only where each worker has its own.
+  const segments = host.inProcess ? 1 : Math.max(1, Math.min(MAX_READERS, input.files));
+  const concurrency = Math.min(segments, request.concurrency ?? segments);
+  return {
+    layout: () => ({ total: segments, segments, concurrency, expectedItems: undefined }),
+    pages: (slice) => filePages(slice, input),
+    originOf: ({ file, line, text }) => ({ file, line, row: text }),
+    end({ counts }) {
+      if (counts.scanned === 0) job.warn(`${input.location} has no rows.`);
+      else if (counts.rejected >= counts.scanned)
+        job.warn(`Every row of ${input.location} was rejected, so none was used.`);
+      return {};
+    },
+  };
+}
+
+/** The rows of this segment's share of the files. Segments take the files in order. */
+async function* filePages(slice: Slice, input: Input): AsyncIterable<Page<FileRow>> {
+  const list = async (): Promise<InputFile[]> => {
+    for (const keepsAll of [false, true]) {
+      const files = await listInput(slice.files, input.location, { keepsAll });
+      if (fingerprintOf(files) === input.fingerprint) return files;
+    }
+    throw new JobError('FileChanged', `${input.location} has changed since the job began. Start a new job.`);
+  };
+  const files = await list();
+  const boundary = (index: number): number => Math.floor((files.length * index) / slice.pass.total);
+  const [first, rowsDone] = slice.cursor
+    ? (JSON.parse(slice.cursor) as [number, number])
+    : [boundary(slice.index), 0];
+
+  for (let index = first; index < boundary(slice.index + 1); index++) {
+    const file = files[index]!;
+    const skip = index === first ? rowsDone : 0;
+    const options = { ...readOptions(slice), isFollowed: index < files.length - 1 };
+    let read = 0;
+    for await (const rows of readRows(slice.files, file, options, (message) => slice.warn(message))) {
+      slice.signal.throwIfAborted();
+      const fresh = rows.slice(Math.max(0, skip - read));
+      read += rows.length;
+      if (fresh.length > 0)
+        yield {
+          entries: fresh.map(({ line, text, read }) => ({ line, text, read, file: file.location })),
+          scanned: fresh.length,
+          cursor: JSON.stringify([index, read]),
+        };
+    }
+  }
+  await list();
+  yield { entries: [], scanned: 0 };
+}

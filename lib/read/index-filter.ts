@@ -1,0 +1,77 @@
+/** Which index a request reads, and how much of its filter that index can answer. */
+import { usableAsKeyConditions } from '../dynamodb/calls/read-input';
+import { type Condition, operandsOf, testOf } from '../expressions/syntax/condition';
+import { splitComputed } from '../expressions/syntax/split';
+import { JobError } from '../job/errors';
+import type { AnyRequest } from '../job/request';
+import { suggestion } from '../job/suggest';
+import type { IndexInfo, TableInfo } from '../job/table';
+
+export function indexOf({ index, consistentRead }: AnyRequest, table: TableInfo): IndexInfo | undefined {
+  const names = table.indexes.map(({ name }) => name);
+  const found = table.indexes.find(({ name }) => name === index);
+  if (index !== undefined && !found) {
+    throw new JobError(
+      'InvalidRequest',
+      `Table "${table.name}" has no index "${index}".${suggestion(index, names) || ` Its indexes: ${names.join(', ') || 'none'}.`}`,
+    );
+  }
+  if (found?.global && consistentRead)
+    throw new JobError(
+      'InvalidRequest',
+      `"${index}" is a global index, which has no consistent reads. Leave "consistentRead" out.`,
+    );
+  return found;
+}
+
+/** The attributes that an index holds, if not all. */
+export function heldBy({ keys, projected }: IndexInfo, table: TableInfo): string[] | undefined {
+  return projected && [...new Set([...[...table.keys, ...keys].map(({ name }) => name), ...projected])];
+}
+
+/** An item is in an index only while it has all of the index's keys. */
+export function membership(index: IndexInfo, table: TableInfo): Condition[] {
+  return index.keys
+    .filter(({ name }) => !table.keys.some((key) => key.name === name))
+    .map(({ name }) => testOf('attribute_exists', name));
+}
+
+export interface Split {
+  /** What DynamoDB tests as it reads the index. */
+  sent: Condition[];
+  /** What is left to test here. */
+  kept: Condition[];
+  isQuery: boolean;
+}
+
+/** `fetches` says whether `kept` will be tested on the table's items, or else on the index's entries. */
+export function splitFilter(
+  where: Condition | undefined,
+  index: IndexInfo,
+  table: TableInfo,
+  fetches: boolean,
+): Split {
+  const { native, computed, implied } = splitComputed(where);
+  const parts = [...native, ...implied];
+  const held = heldBy(index, table);
+  const namesIn = (part: Condition): string[] => operandsOf(part).flatMap(({ path }) => path?.[0] ?? []);
+  const isHidden = (part: Condition): boolean => namesIn(part).some((name) => held?.includes(name) === false);
+  const namesKey = (part: Condition): boolean => index.keys.some(({ name }) => namesIn(part).includes(name));
+
+  const lacking = computed.flatMap(namesIn).find((name) => held?.includes(name) === false);
+  if (!fetches && lacking !== undefined) {
+    throw new JobError(
+      'InvalidExpression',
+      `"where" computes with "${lacking}", which the index "${index.name}" does not hold. Leave "index" out.`,
+    );
+  }
+
+  const onKeys = usableAsKeyConditions(parts, index.keys);
+  const isQuery = onKeys.length > 0;
+  // A Query's filter may not name a key of its index.
+  const kept = parts.filter(
+    (part) => (fetches && isHidden(part)) || (isQuery && namesKey(part) && !onKeys.includes(part)),
+  );
+  if (!fetches && kept.some(isHidden)) return { sent: parts, kept: computed, isQuery: false };
+  return { sent: parts.filter((part) => !kept.includes(part)), kept: [...kept, ...computed], isQuery };
+}

@@ -1,0 +1,95 @@
+/** The items that `keys` lists. The whole list is read and checked in one pass, and worked through in the next. */
+import { getBatches } from '../dynamodb/calls/batch-get';
+import type { Context, Slice } from '../flow/context';
+import { type Page, type PassStage, type Source, pass } from '../flow/pass';
+import { linePages } from '../flow/staging/lines';
+import { bucketsFor, stagedByKey } from '../flow/staging/stage-by-key';
+import { stagedLayout, stagedPieces } from '../flow/staging/staged-items';
+import { type Item, itemSize, keyId, keyOf } from '../items/item';
+import { encodeItem, fromTypedJson } from '../items/typed-json';
+import { JobError } from '../job/errors';
+import { type Input, checkInput, rows } from './file';
+import { keysOfRows } from './row-keys';
+
+/** A bucket of keys is held whole, to drop the repeated ones. These two limits keep it small. */
+const MAX_LISTED_KEYS = 10_000_000;
+const BYTES_PER_BUCKET = 1_000_000;
+/** The items behind the keys may be large, so a page is no longer than one request, or than the last page's items allow. */
+const MAX_PAGE_BYTES = 1_000_000;
+const FIRST_PAGE_KEYS = 4;
+const MAX_PAGE_KEYS = 100;
+
+export interface KeyList {
+  input: Input;
+  buckets: number;
+}
+
+export async function checkKeyList(job: Context): Promise<KeyList | undefined> {
+  if (job.request.keys === undefined) return undefined;
+  const input = await checkInput(job, job.request.keys);
+  const wanted = Math.max(job.plan.layout.concurrency, Math.ceil(input.bytes / BYTES_PER_BUCKET));
+  return { input, buckets: bucketsFor(job, input.bytes, wanted) };
+}
+
+export function readKeys(job: Context, { input, buckets }: KeyList): PassStage {
+  const file = rows(job, input);
+  const refuseLongList = (keys: number): void => {
+    if (keys <= MAX_LISTED_KEYS) return;
+    throw new JobError(
+      'FileTooLarge',
+      `${input.location} lists more than ${MAX_LISTED_KEYS} keys. Split it over several jobs.`,
+    );
+  };
+  const from: typeof file = {
+    ...file,
+    async *pages(slice) {
+      let keys = 0;
+      for await (const page of file.pages(slice)) {
+        refuseLongList((keys += page.scanned));
+        yield page;
+      }
+    },
+    end(ended) {
+      refuseLongList(ended.counts.scanned);
+      return file.end!(ended);
+    },
+  };
+  return pass('read keys', {
+    from,
+    through: keysOfRows,
+    to: stagedByKey(job, buckets),
+    counted: ['rejected'],
+  });
+}
+
+export function listedItems(job: Context, { buckets }: Pick<KeyList, 'buckets'>): Source<Item> {
+  return {
+    layout: (previous) => stagedLayout(job, buckets, previous),
+    pages: listedPages,
+    originOf: (item) => ({ key: encodeItem(keyOf(item, job.plan.table.keys)) }),
+  };
+}
+
+async function* listedPages(slice: Slice): AsyncIterable<Page<Item>> {
+  const { keys } = slice.plan.table;
+  const distinct = async (): Promise<string[]> => {
+    const lines = new Map<string, string>();
+    for (const load of await stagedPieces(slice)) {
+      for (const line of await load()) lines.set(keyId(fromTypedJson(line), keys), line);
+    }
+    return [...lines.values()];
+  };
+  let fittingKeys = FIRST_PAGE_KEYS;
+  const modest = { ...slice, pageSize: () => Math.min(MAX_PAGE_KEYS, fittingKeys, slice.pageSize()) };
+  for await (const page of linePages(modest, [distinct], fromTypedJson)) {
+    const found = await getBatches(
+      slice.channel('table', 'read'),
+      keys,
+      page.entries,
+      slice.request.consistentRead ?? true,
+    );
+    const bytes = [...found.values()].reduce((sum, item) => sum + itemSize(item), 0);
+    fittingKeys = Math.ceil((MAX_PAGE_BYTES * page.entries.length) / bytes);
+    yield { ...page, entries: page.entries.map((key) => found.get(keyId(key, keys))) };
+  }
+}
