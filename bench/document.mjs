@@ -1,8 +1,8 @@
-// Puts results into docs/performance.md, between the comments that name their section.
+// Puts results into docs/reference/performance.md, between the comments that name their section.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { format, resolveConfig } from 'prettier';
 
-export const PAGE = 'docs/performance.md';
+export const PAGE = 'docs/reference/performance.md';
 
 function around(section) {
   const [open, close] = [`<!-- measured: ${section} -->`, '<!-- end -->'];

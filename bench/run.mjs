@@ -27,7 +27,7 @@ import { workerCopy, workerUpdate } from './cases/worker.mjs';
 import { PAGE, checkSection, rewrite } from './document.mjs';
 import { HEADER, missedTargets, takeRows } from './report.mjs';
 
-/** Each is one table of docs/performance.md. */
+/** Each is one table of docs/reference/performance.md. */
 const SECTIONS = {
   real: {
     fortyCopy,

@@ -1,4 +1,4 @@
-/** Every error code, with the HTTP status it has when it refuses a request. docs/errors.md explains each. */
+/** Every error code, with the HTTP status it has when it refuses a request. docs/reference/errors.md explains each. */
 export const ERROR_STATUS = {
   InvalidRequest: 400,
   InvalidExpression: 400,

@@ -37,8 +37,8 @@ test('a body past the limits of size or nesting is refused', () => {
 });
 
 test('the docs explain every error code, and no others', () => {
-  const documented = [...readFileSync('docs/errors.md', 'utf8').matchAll(/^\| `(\w+)` +\| (\d+)/gm)].map(
-    ([, code, status]) => [code, Number(status)],
-  );
+  const documented = [
+    ...readFileSync('docs/reference/errors.md', 'utf8').matchAll(/^\| `(\w+)` +\| (\d+)/gm),
+  ].map(([, code, status]) => [code, Number(status)]);
   expect(Object.fromEntries(documented)).toEqual(ERROR_STATUS);
 });
