@@ -1,8 +1,8 @@
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import { shorten } from '../job/errors';
 import type { KeyAttribute } from '../job/table';
+import { lazyStateOf } from './lazy-item';
 import { canonicalNumber, numberSize } from './number';
-import { sealOf } from './sealed';
 
 export type Item = Record<string, AttributeValue>;
 
@@ -11,7 +11,7 @@ export const READ_UNIT_BYTES = 4096;
 
 /** An attribute may be called `constructor` or `__proto__`, so never look one up by plain indexing. */
 export function attribute(item: Item, name: string): AttributeValue | undefined {
-  const decoded = sealOf(item)?.decoded;
+  const decoded = lazyStateOf(item)?.decoded;
   if (decoded && Object.hasOwn(decoded, name)) return decoded[name];
   return Object.hasOwn(item, name) ? item[name] : undefined;
 }

@@ -2,8 +2,8 @@
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import { shorten } from '../job/errors';
 import { type Item, base64 } from './item';
+import { plainItem } from './lazy-item';
 import { canonicalNumber, numberProblem } from './number';
-import { unsealed } from './sealed';
 
 /** The attribute itself is the first level, so a value may lie inside 31 lists or maps. */
 export const MAX_NESTING = 32;
@@ -46,7 +46,7 @@ export function setAttribute<Value>(item: Record<string, Value>, name: string, v
 
 /** An item without binary is its own JSON form, and is not copied. */
 export function encodeItem(given: Item): Record<string, unknown> {
-  const item = unsealed(given);
+  const item = plainItem(given);
   if (!holdsBinary(item)) return item;
   const encoded: Record<string, unknown> = {};
   for (const name of Object.keys(item)) setAttribute(encoded, name, encodeValue(item[name]!));

@@ -181,7 +181,7 @@ async function* readPages(
       cursor: slice.cursor === undefined ? undefined : fromTypedJson(slice.cursor),
       bytesPerItem: slice.plan.size.bytesPerItem,
       pageSize,
-      sealedBut: options.passedOn
+      decodeOnly: options.passedOn
         ? [...keys, ...(slice.plan.target?.keys ?? [])].map(({ name }) => name)
         : undefined,
     },

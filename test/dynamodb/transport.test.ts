@@ -10,7 +10,7 @@ import { explain, faultKind, isOutage, statusOf } from '../../lib/aws/retry/faul
 import { Clients } from '../../lib/dynamodb/transport/clients';
 import { DirectClient } from '../../lib/dynamodb/transport/direct';
 import { sendCall } from '../../lib/dynamodb/transport/send';
-import { sealOf } from '../../lib/items/sealed';
+import { lazyStateOf } from '../../lib/items/lazy-item';
 import { listen } from '../support/proxy';
 
 const RUNS = { seed: 1, numRuns: 150 };
@@ -48,8 +48,8 @@ function pair(settings = {}) {
   opened.push(...both);
   return both;
 }
-const send = (client, action, input, deadline = new Deadline(), sealedBut = undefined) =>
-  sendCall({ client, table: TABLE }, action, input, deadline, sealedBut);
+const send = (client, action, input, deadline = new Deadline(), decodeOnly = undefined) =>
+  sendCall({ client, table: TABLE }, action, input, deadline, decodeOnly);
 const scan = (client, deadline) => send(client, 'Scan', { TableName: TABLE }, deadline);
 
 const text = fc.oneof(
@@ -168,7 +168,7 @@ test('items that are only passed on arrive as they left, and read like any other
       answer = { body: spelt(onWire(returned)) };
       const keyNames = Items.flatMap((one) => Object.keys(one).slice(0, 1));
       const found = await send(direct, 'Scan', { TableName: TABLE }, undefined, keyNames);
-      expect(found.Items.every(sealOf)).toBe(true);
+      expect(found.Items.every(lazyStateOf)).toBe(true);
 
       const batchOf = (items) => ({
         RequestItems: {
@@ -178,14 +178,14 @@ test('items that are only passed on arrive as they left, and read like any other
       });
       await send(direct, 'BatchWriteItem', batchOf(found.Items));
       expect(plain(JSON.parse(seen.at(-1).body))).toEqual(plain(JSON.parse(onWire(batchOf(Items)))));
-      expect(found.Items.every((one) => sealOf(one).decode)).toBe(true);
+      expect(found.Items.every((one) => lazyStateOf(one).decode)).toBe(true);
       expect(plain(found)).toEqual(plain(returned));
     }),
     RUNS,
   );
 });
 
-test('a sealed item cannot be changed, and a page that is cut short is no page', async () => {
+test('a lazy item cannot be changed, and a page that is cut short is no page', async () => {
   const [, direct] = pair();
   const read = () => send(direct, 'Scan', { TableName: TABLE }, undefined, ['pk']);
   const body = '{"Count":2,"Items":[{"pk":{"S":"a"}},{"pk":{"S":"b"}}]}';

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { WRITERS } from '../../lib/files/formats/write-items';
 import { typedRow } from '../../lib/files/text/typed-row';
 import { fromStagedLine, stagedLine } from '../../lib/flow/staging/staged-line';
-import { sealOf, sealed } from '../../lib/items/sealed';
+import { lazyStateOf, lazyItem } from '../../lib/items/lazy-item';
 import { encodeItem, fromTypedJson, toTypedJson } from '../../lib/items/typed-json';
 import { EVERY_TYPE } from '../support/items';
 
@@ -47,18 +47,18 @@ test('a staged line gives its key and size without decoding, and then the whole 
 
   const read = fromStagedLine(stagedLine({ item, size: 1234 }, [{ name: 'k\t' }, { name: 'sk' }]));
 
-  expect(sealOf(read)).toMatchObject({ json, size: 1234 });
-  expect(sealOf(read).decoded).toEqual({ 'k\t': item['k\t'], sk: item.sk });
+  expect(lazyStateOf(read)).toMatchObject({ json, size: 1234 });
+  expect(lazyStateOf(read).decoded).toEqual({ 'k\t': item['k\t'], sk: item.sk });
   expect(toTypedJson(read)).toBe(json);
   expect(toTypedJson(fromStagedLine(json))).toBe(json);
 });
 
 test('an item that came on several lines is exported on one', () => {
-  const item = sealed({ json: '{\r\n"a": {"S":"b"}\n}', size: 2, decoded: {}, decode: fromTypedJson });
+  const item = lazyItem({ json: '{\r\n"a": {"S":"b"}\n}', size: 2, decoded: {}, decode: fromTypedJson });
   expect(WRITERS['dynamodb-json'].line(item, [])).toBe('{"Item":{"a":{"S":"b"}}}');
 });
 
-test('the JSON form of a sealed item can be cloned into a checkpoint', () => {
-  const item = sealed({ json: '{"a":{"S":"b"}}', size: 2, decoded: {}, decode: fromTypedJson });
+test('the JSON form of a lazy item can be cloned into a checkpoint', () => {
+  const item = lazyItem({ json: '{"a":{"S":"b"}}', size: 2, decoded: {}, decode: fromTypedJson });
   expect(structuredClone(encodeItem(item))).toEqual({ a: { S: 'b' } });
 });

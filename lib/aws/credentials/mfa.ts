@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
 import { JobError, messageOf } from '../../job/errors';
-import { whileAsking } from '../retry/asking';
 import { isNamed } from '../retry/faults';
+import { withPromptOpen } from '../retry/open-prompt';
 import type { Identity } from './service-config';
 
 /** From then on, the SDK wants new credentials for every request. */
@@ -60,7 +60,7 @@ export class MfaSessions {
     let fault = '';
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const question = `${fault && `${fault}. `}MFA code for ${serial}: `;
-      const code = this.declined ? undefined : await whileAsking(() => ask(question, this.terminal));
+      const code = this.declined ? undefined : await withPromptOpen(() => ask(question, this.terminal));
       this.declined = code === undefined;
       if (code === undefined) throw refusal('and none was given. Run the command again.');
       fault = 'A code has six digits';

@@ -1,6 +1,6 @@
 /** When one try of a request is given up. It is an AbortSignal only on demand, since one costs as much as a signature. */
-import { msSinceAsking } from './asking';
 import { msAsleepSince, watchForSleep } from './awake';
+import { msSincePrompt } from './open-prompt';
 import type { Permit } from './permit';
 
 /** After a stop, a request in flight may finish, so that its outcome is known. */
@@ -93,7 +93,7 @@ export function withDeadline<Output>(
     const abandonIn = (milliseconds: number): void => {
       clearTimeout(timer);
       timer = setTimeout(() => {
-        const owed = timeoutMs - msSinceAsking();
+        const owed = timeoutMs - msSincePrompt();
         if (owed > 0 && !stop?.aborted) return abandonIn(owed);
         const error = timeout(`no reply within ${timeoutMs} ms`);
         reject(error);

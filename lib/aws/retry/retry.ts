@@ -1,10 +1,10 @@
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { JobError, messageOf } from '../../job/errors';
-import { msSinceAsking } from './asking';
 import { msAsleepSince } from './awake';
 import { type Clock, systemClock } from './clock';
 import { type Deadline, NotSent, withDeadline } from './deadline';
 import { explain, faultKind, isClockFault, isOutage } from './faults';
+import { msSincePrompt } from './open-prompt';
 import type { Permit } from './permit';
 
 export interface RetryPolicy {
@@ -99,7 +99,7 @@ export async function backOff(
 ): Promise<void> {
   retry.signal?.throwIfAborted();
   const kind = faultKind(error);
-  const elapsed = Math.min(retry.clock.now() - since - msAsleepSince(since), msSinceAsking());
+  const elapsed = Math.min(retry.clock.now() - since - msAsleepSince(since), msSincePrompt());
   const outage = kind === 'expired' || isOutage(error);
   if (kind === 'lasting' || (outage && elapsed >= retry.outageMs)) throw explain(error, callee.subject);
   if (elapsed >= retry.stallMs) {

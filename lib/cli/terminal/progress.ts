@@ -1,4 +1,4 @@
-import { isAsking } from '../../aws/retry/asking';
+import { isPromptOpen } from '../../aws/retry/open-prompt';
 import { FOLLOW, cutoverOf } from '../../job/cutover';
 import type { Job } from '../../job/job';
 import { REPLAYED, placeFacts } from '../../words/facts';
@@ -22,7 +22,7 @@ export function progressDisplay(
   let loggedAt: number | undefined;
 
   return (job) => {
-    if (isAsking() && job.status === 'running') return;
+    if (isPromptOpen() && job.status === 'running') return;
     if (loggedAt === undefined) {
       stderr.write(`Job ${job.id}${job.consoleUrl ? `: ${job.consoleUrl}` : ''}\n`);
       for (const [label, text] of placeFacts(job)) stderr.write(printable(`  ${label} in ${text}\n`));

@@ -1,6 +1,6 @@
 import type { WriteRequest } from '@aws-sdk/client-dynamodb';
 import { type Item, itemSize, keyId, writeUnits } from '../../items/item';
-import { sealOf } from '../../items/sealed';
+import { lazyStateOf } from '../../items/lazy-item';
 import { toTypedJson } from '../../items/typed-json';
 import { Rejection } from '../../job/errors';
 import type { KeyAttribute } from '../../job/table';
@@ -41,8 +41,8 @@ export async function writeBatches<W extends Write>(
     maxEntries: MAX_BATCH_WRITES,
     maxBytes: MAX_BATCH_BYTES,
     measure({ last: { put } }) {
-      const seal = sealOf(put);
-      if (seal) return { units: writeUnits(seal.size), bytes: 3 * seal.json.length };
+      const lazy = lazyStateOf(put);
+      if (lazy) return { units: writeUnits(lazy.size), bytes: 3 * lazy.json.length };
       const size = put ? itemSize(put) : 0;
       const bytes = put && size > SMALL_ITEM_BYTES ? Buffer.byteLength(toTypedJson(put)) : size * 70;
       return { units: writeUnits(size), bytes };

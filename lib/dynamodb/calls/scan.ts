@@ -28,7 +28,7 @@ export interface ScanOptions {
   cursor?: Item;
   bytesPerItem: number;
   /** The items are only passed on, so these attributes alone need decoding. */
-  sealedBut?: string[];
+  decodeOnly?: string[];
   /** How many items the consumer would like in the next page. */
   pageSize(): number;
 }
@@ -37,7 +37,7 @@ export async function readPage(
   channel: Channel,
   input: ReadInput,
   guess: number,
-  sealedBut?: string[],
+  decodeOnly?: string[],
 ): Promise<ScanOutput> {
   let page!: ScanOutput;
   // A budget must tell an index's units from the table's.
@@ -48,8 +48,8 @@ export async function readPage(
     measure: () => ({ units: guess }),
     async send(_, deadline) {
       const reply = await (input.KeyConditionExpression
-        ? sendCall(channel, 'Query', request, deadline, sealedBut)
-        : sendCall(channel, 'Scan', request, deadline, sealedBut));
+        ? sendCall(channel, 'Query', request, deadline, decodeOnly)
+        : sendCall(channel, 'Scan', request, deadline, decodeOnly));
       // An empty or foreign reply has no cursor either, and must not pass for the end of the table.
       if (reply.Count === undefined) throw new SyntaxError('the reply is not a page of items');
       page = reply;
@@ -85,7 +85,7 @@ export async function* scanPages(
       channel,
       { ...input, Limit, ExclusiveStartKey: cursor },
       Math.max(0.5, (Limit * bytesPerItem) / unitBytes),
-      options.sealedBut,
+      options.decodeOnly,
     );
     // The consumer may stop, or fail, before it asks for this page.
     reading.catch(() => undefined);

@@ -46,7 +46,7 @@ export interface Call<Name extends Action = Action> {
   table: string;
   input: InputOf<Name>;
   /** The items of its page are only passed on, so these attributes alone need decoding. */
-  sealedBut?: string[];
+  decodeOnly?: string[];
 }
 
 export type Command = sdk.$Command<

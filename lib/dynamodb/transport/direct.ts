@@ -76,7 +76,7 @@ export class DirectClient extends DynamoDBClient {
     refuseDamaged(reply);
     if (reply.statusCode === 200) {
       const $metadata = { requestId: reply.headers['x-amzn-requestid'] };
-      return Object.assign(decodeBody(reply.body, call.sealedBut), { $metadata });
+      return Object.assign(decodeBody(reply.body, call.decodeOnly), { $metadata });
     }
     const frequent = frequentError(reply);
     if (frequent) throw frequent;

@@ -11,9 +11,9 @@ export async function sendCall<Name extends Action>(
   action: Name,
   input: InputOf<Name>,
   deadline: Deadline,
-  sealedBut?: string[],
+  decodeOnly?: string[],
 ): Promise<OutputOf<Name>> {
-  const call = { action, table, input, sealedBut };
+  const call = { action, table, input, decodeOnly };
   const reply: object =
     client instanceof DirectClient
       ? await client.sendDirect(call, deadline)

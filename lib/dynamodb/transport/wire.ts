@@ -1,36 +1,36 @@
 /** DynamoDB's JSON. It is the SDK's form of an item, but for binary, which is base64. */
 import type { BatchWriteItemInput, ScanOutput, WriteRequest } from '@aws-sdk/client-dynamodb';
 import { type Item, base64 } from '../../items/item';
-import { sealOf, sealed } from '../../items/sealed';
+import { lazyStateOf, lazyItem } from '../../items/lazy-item';
 import { splitPage } from './split-page';
 
 export function encodeBody(input: object): Buffer {
   const { RequestItems, ...others } = input as Partial<BatchWriteItemInput>;
   const [[table, writes] = []] = RequestItems ? Object.entries(RequestItems) : [];
-  if (!sealOf(writes?.[0]?.PutRequest?.Item)) return Buffer.from(encode(input));
+  if (!lazyStateOf(writes?.[0]?.PutRequest?.Item)) return Buffer.from(encode(input));
 
   const batch = `"RequestItems":{${JSON.stringify(table)}:[${writes!.map(encodeWrite).join()}]}`;
   return Buffer.from(`{${[batch, encode(others).slice(1, -1)].filter(Boolean).join()}}`);
 }
 
 function encodeWrite(write: WriteRequest): string {
-  const seal = sealOf(write.PutRequest?.Item);
-  return seal ? `{"PutRequest":{"Item":${seal.json}}}` : encode(write);
+  const lazy = lazyStateOf(write.PutRequest?.Item);
+  return lazy ? `{"PutRequest":{"Item":${lazy.json}}}` : encode(write);
 }
 
 function encode(value: object): string {
   return JSON.stringify(holdsBytes(value) ? withBase64(value) : value);
 }
 
-/** An empty body means an empty reply, as it does to the SDK. With `sealedBut`, a page's items are sealed. */
-export function decodeBody(body: Buffer, sealedBut?: string[]): object {
+/** An empty body means an empty reply, as it does to the SDK. With `decodeOnly`, a page's items are lazy. */
+export function decodeBody(body: Buffer, decodeOnly?: string[]): object {
   const text = body.toString() || '{}';
-  if (!sealedBut) return decode(text);
-  const { items, rest } = splitPage(text, sealedBut);
+  if (!decodeOnly) return decode(text);
+  const { items, rest } = splitPage(text, decodeOnly);
   const page = decode<ScanOutput>(rest);
   if (page.Count !== items.length) return decode(text);
   const Items = items.map(({ json, size, wanted }) =>
-    sealed({ json, size, decoded: decode<Item>(wanted), decode }),
+    lazyItem({ json, size, decoded: decode<Item>(wanted), decode }),
   );
   return { ...page, Items };
 }

@@ -1,5 +1,5 @@
 import type { Item } from '../../items/item';
-import { sealOf } from '../../items/sealed';
+import { lazyStateOf } from '../../items/lazy-item';
 import { toTypedJson } from '../../items/typed-json';
 import type { Format } from '../../job/request';
 import { csvHeader, csvLine } from './csv/cells';
@@ -14,9 +14,9 @@ interface Writer {
   loses?: string;
 }
 
-/** A sealed item is written as DynamoDB sent it, unless a look-alike has spread it over several lines. */
+/** A lazy item is written as DynamoDB sent it, unless a look-alike has spread it over several lines. */
 function typedLine(item: Item): string {
-  const json = sealOf(item)?.json;
+  const json = lazyStateOf(item)?.json;
   return json && !json.includes('\n') && !json.includes('\r') ? json : toTypedJson(item);
 }
 

@@ -4,7 +4,7 @@
  */
 import type { RowItem } from '../../files/text/row';
 import { type Item, keyOf } from '../../items/item';
-import { sealed } from '../../items/sealed';
+import { lazyItem } from '../../items/lazy-item';
 import { fromTypedJson, toTypedJson } from '../../items/typed-json';
 import type { KeyAttribute } from '../../job/table';
 
@@ -18,7 +18,7 @@ export function fromStagedLine(line: string): Item {
   if (line.startsWith('{')) return fromTypedJson(line);
   const keyAt = line.indexOf('\t') + 1;
   const itemAt = line.indexOf('\t', keyAt) + 1;
-  return sealed({
+  return lazyItem({
     json: line.slice(itemAt),
     size: parseInt(line),
     decoded: fromTypedJson(line.slice(keyAt, itemAt)),

@@ -6,7 +6,7 @@ import { type PartOutput, bufferTimer } from '../../flow/parts';
 import type { Ending, Sink, Writer } from '../../flow/pass';
 import { scaled } from '../../flow/sample';
 import { type Item, itemSize } from '../../items/item';
-import { sealOf } from '../../items/sealed';
+import { lazyStateOf } from '../../items/lazy-item';
 import type { RequestOf } from '../../job/request';
 import type { Result } from '../../job/results';
 import { foreseen } from '../../write/preview/dry-run';
@@ -61,7 +61,7 @@ function refuseMeasured(job: Context<Request, object>, ended: EndedPass<Output>)
 }
 
 function addBytes(output: Partial<Output>, items: Item[]): void {
-  for (const item of items) output.bytes = (output.bytes ?? 0) + (sealOf(item)?.size ?? itemSize(item));
+  for (const item of items) output.bytes = (output.bytes ?? 0) + (lazyStateOf(item)?.size ?? itemSize(item));
 }
 
 /** The columns of all segments. It refuses more than a CSV file may have. */
