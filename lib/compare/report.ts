@@ -4,7 +4,7 @@ import { refuseSpecialFile } from '../files/storage/disk';
 import { type Bytes, type StoredFile, isFolder } from '../files/storage/storage';
 import { haveSameBytes, writeNew } from '../files/storage/write-new';
 import type { Context, EndedPass, Slice } from '../flow/context';
-import { type PartOutput, nextPartName, partsOf, scratchOf } from '../flow/parts';
+import { hasParts, partsOf, scratchOf, writePart } from '../flow/parts';
 import type { Sink, Source } from '../flow/pass';
 import { linePages } from '../flow/staging/lines';
 import { type Item, keyOf } from '../items/item';
@@ -17,11 +17,6 @@ import type { Difference } from './look-up';
 /** One worker joins the parts, and on Lambda has five minutes for it. */
 const MAX_ON_LAMBDA = { bytes: 1e9, parts: 50_000 };
 const PARALLEL_READS = 16;
-
-interface ReportOutput {
-  /** Counted apart from the parts that hold keys. */
-  reportParts: PartOutput['parts'];
-}
 
 const folderOf = (job: Context, passNumber: number): string => `${scratchOf(job)}report-${passNumber}/`;
 
@@ -44,7 +39,7 @@ export function isReported({ report, follow }: AnyRequest): boolean {
 export class ReportBuffer {
   text = '';
 
-  constructor(private readonly slice: Slice<AnyRequest, unknown, ReportOutput>) {}
+  constructor(private readonly slice: Slice) {}
 
   add(differences: Difference[]): void {
     const { request, plan } = this.slice;
@@ -63,15 +58,14 @@ export class ReportBuffer {
   async store(): Promise<void> {
     const { slice } = this;
     if (!this.text) return;
-    const name = nextPartName({ ...slice, output: { parts: (slice.output.reportParts ??= {}) } });
-    await slice.files.write(folderOf(slice, slice.passNumber) + name, Buffer.from(this.text));
+    await writePart(slice, folderOf(slice, slice.passNumber), Buffer.from(this.text), 'reportParts');
     this.text = '';
   }
 }
 
 /** The passes that have staged parts of the report, once this one has ended. */
-export function withReported(passes: PassRef[] = [], ended: EndedPass<ReportOutput>): PassRef[] {
-  if (!ended.segments.some(({ output }) => output.reportParts)) return passes;
+export function withReported(passes: PassRef[] = [], ended: EndedPass): PassRef[] {
+  if (!ended.segments.some((segment) => hasParts(segment, 'reportParts'))) return passes;
   return [...passes, { number: ended.number, segments: ended.pass.segments }];
 }
 

@@ -4,17 +4,12 @@ import { JobError, type Rejection, printable, shorten } from '../job/errors';
 import { type AnyRequest, requestSchemas } from '../job/request';
 import type { Origin, Reject, Result } from '../job/results';
 import type { Context, EndedPass, Slice } from './context';
-import { type PartOutput, nextPartName, scratchOf, sortParts } from './parts';
+import { scratchOf, sortParts, writePart } from './parts';
 import type { Ending } from './pass';
 import { scaled } from './sample';
 
 const MAX_EXAMPLES = 10;
 const MAX_REASON_CHARS = 1000;
-
-interface RejectOutput {
-  /** Counted apart from the sink's own parts. */
-  rejectParts: PartOutput['parts'];
-}
 
 export function rejectOf(origin: Origin, { code, message }: Rejection): Reject {
   const reason = shorten(message, MAX_REASON_CHARS);
@@ -53,7 +48,7 @@ function tooMany(request: AnyRequest, reject: Reject, rejected: number, isEstima
 export class RejectLimit {
   /** `book` adds to the number of rejects that the job's workers have met, and returns it. */
   constructor(
-    private readonly slice: Slice<AnyRequest, unknown, RejectOutput>,
+    private readonly slice: Slice,
     private readonly book: (count: number) => Promise<number>,
   ) {}
 
@@ -74,10 +69,7 @@ export class RejectLimit {
   private async store(lines: string[]): Promise<void> {
     const { slice } = this;
     if (lines.length === 0 || !countsRejects(slice.pass)) return;
-    const parts = { ...slice.output.rejectParts };
-    const name = nextPartName({ ...slice, output: { parts } });
-    await slice.files.write(folderOf(slice, slice.passNumber) + name, await packLines(lines));
-    slice.output.rejectParts = parts;
+    await writePart(slice, folderOf(slice, slice.passNumber), await packLines(lines), 'rejectParts');
   }
 }
 

@@ -4,7 +4,7 @@
  */
 import { packLines, unpackLines } from '../../files/storage/files';
 import type { Context, EndedPass, Slice } from '../../flow/context';
-import { type PartOutput, nextPartName, scratchOf, sortParts } from '../../flow/parts';
+import { scratchOf, sortParts, writePart } from '../../flow/parts';
 import { type Item, keyId, keyOf } from '../../items/item';
 import { keyDigest } from '../../items/key-digests';
 import { encodeItem } from '../../items/typed-json';
@@ -19,8 +19,6 @@ const MAX_KEY_CHARS = 120;
 const PARALLEL_READS = 32;
 
 export interface ClaimOutput {
-  /** Counted apart from any other parts. */
-  claimParts: PartOutput['parts'];
   claims: number;
   /** Set once the segment has met more keys than it may log. */
   hasUnloggedClaims: boolean;
@@ -64,10 +62,7 @@ export class ClaimLog {
     const { slice } = this;
     const lines = this.lines.splice(0);
     if (lines.length === 0) return;
-    const parts = { ...slice.output.claimParts };
-    const name = nextPartName({ ...slice, output: { parts } });
-    await slice.files.write(folderOf(slice, slice.passNumber) + name, await packLines(lines));
-    slice.output.claimParts = parts;
+    await writePart(slice, folderOf(slice, slice.passNumber), await packLines(lines), 'claimParts');
     slice.output.claims = (slice.output.claims ?? 0) + lines.length;
   }
 }
