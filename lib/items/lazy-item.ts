@@ -55,7 +55,7 @@ export function lazyStateOf(item: Item | undefined): LazyState | undefined {
 }
 
 /** The item as a plain object. A lazy item is a Proxy, which `structuredClone` refuses. */
-export function plainItem(item: Item): Item {
+export function decodedItem(item: Item): Item {
   const state = lazyStateOf(item);
   return state ? decodeAll(state) : item;
 }

@@ -2,7 +2,7 @@
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import { shorten } from '../job/errors';
 import { type Item, base64 } from './item';
-import { plainItem } from './lazy-item';
+import { decodedItem } from './lazy-item';
 import { canonicalNumber, numberProblem } from './number';
 
 /** The attribute itself is the first level, so a value may lie inside 31 lists or maps. */
@@ -46,7 +46,7 @@ export function setAttribute<Value>(item: Record<string, Value>, name: string, v
 
 /** An item without binary is its own JSON form, and is not copied. */
 export function encodeItem(given: Item): Record<string, unknown> {
-  const item = plainItem(given);
+  const item = decodedItem(given);
   if (!holdsBinary(item)) return item;
   const encoded: Record<string, unknown> = {};
   for (const name of Object.keys(item)) setAttribute(encoded, name, encodeValue(item[name]!));

@@ -9,6 +9,7 @@ import {
   UpdateItemCommand,
   type UpdateItemCommandInput,
 } from '@aws-sdk/client-dynamodb';
+import pMap from 'p-map';
 import { isNamed } from '../aws/retry/faults';
 import { type RetryPolicy, type SendOptions, briefly, retrying } from '../aws/retry/retry';
 import { EmptyReply, refuseEmptyReply } from '../dynamodb/transport/acknowledgement';
@@ -24,14 +25,11 @@ export function key(pk: string, sk: string): Item {
 }
 
 /** Calls `action` for each value, a few at a time. */
-export async function mapInParallel<Value, Result>(
+export function mapInParallel<Value, Result>(
   values: Value[],
   action: (value: Value) => Promise<Result>,
 ): Promise<Result[]> {
-  const results: Result[] = [];
-  for (let start = 0; start < values.length; start += PARALLEL_CALLS)
-    results.push(...(await Promise.all(values.slice(start, start + PARALLEL_CALLS).map(action))));
-  return results;
+  return pMap(values, action, { concurrency: PARALLEL_CALLS });
 }
 
 export class JobTable {

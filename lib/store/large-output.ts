@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import pMap from 'p-map';
 import { JobError } from '../job/errors';
 import type { SegmentRecord } from '../job/record';
 
@@ -58,17 +59,14 @@ export class LargeOutput {
   }
 
   async attach(segments: Slim[]): Promise<SegmentRecord[]> {
-    const queue = new Set(segments.flatMap(detachedNames)).values();
-    const values = new Map<string, unknown>();
-    const readSome = async (): Promise<void> => {
-      for (const name of queue) {
-        const json = await this.shelf.get(name);
-        if (!json)
-          throw new JobError('FileChanged', "Part of the job's checkpoints has expired. Start a new job.");
-        values.set(name, JSON.parse(json));
-      }
+    const read = async (name: string): Promise<[string, unknown]> => {
+      const json = await this.shelf.get(name);
+      if (!json)
+        throw new JobError('FileChanged', "Part of the job's checkpoints has expired. Start a new job.");
+      return [name, JSON.parse(json)];
     };
-    await Promise.all(Array.from({ length: PARALLEL_READS }, readSome));
+    const names = new Set(segments.flatMap(detachedNames));
+    const values = new Map(await pMap(names, read, { concurrency: PARALLEL_READS }));
 
     return segments.map((slim) => {
       const { detached, ...segment } = slim;

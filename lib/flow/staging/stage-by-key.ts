@@ -1,3 +1,4 @@
+import pMap from 'p-map';
 import { bytesOfLines, pack } from '../../files/storage/files';
 import { type Item, keyId } from '../../items/item';
 import { toTypedJson } from '../../items/typed-json';
@@ -16,6 +17,7 @@ import { type CheckedItem, stagedLine } from './staged-line';
 const BUFFER_BYTES = 8 * 1024 * 1024;
 /** About what it takes to keep track of a row. */
 const ROW_BYTES = 100;
+const PARALLEL_WRITES = 8;
 const MAX_BUCKETS = 256;
 /** Input of less than this size is not worth splitting. */
 const SMALL_INPUT_BYTES = 8000;
@@ -100,14 +102,11 @@ function stager<Value>(
       for (const row of rows.sort((a, b) => a.hash - b.hash)) dealt[row.hash % buckets]!.push(row);
       [rows, bytes] = [[], 0];
       const name = nextPartName(slice);
-      const queue = dealt.entries();
-      const writeSome = async (): Promise<void> => {
-        for (const [bucket, own] of queue) {
-          const text = Buffer.concat(own.map(({ page, start, end }) => page.subarray(start, end)));
-          await slice.files.write(bucketFolder(slice, bucket) + name, await pack(text, 1));
-        }
+      const writeBucket = async (own: StagedRow[], bucket: number): Promise<void> => {
+        const text = Buffer.concat(own.map(({ page, start, end }) => page.subarray(start, end)));
+        await slice.files.write(bucketFolder(slice, bucket) + name, await pack(text, 1));
       };
-      await Promise.all(Array.from({ length: 8 }, writeSome));
+      await pMap(dealt, writeBucket, { concurrency: PARALLEL_WRITES });
       await keyLog?.store(name);
       return true;
     },
