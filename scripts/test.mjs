@@ -13,7 +13,7 @@ const SEEDS = { FAULT_SEEDS: process.env.FAULT_SEEDS ?? '200' };
 const LONG = [
   'test/aws/network\\.test',
   'test/cdk/(capacity|lifecycle|live|quotas|state-machine)\\.test',
-  'test/cli/(cli|look|pipes|recipes)\\.test',
+  'test/cli/(cli|guides|look|pipes)\\.test',
   'test/compare/comparison\\.test',
   'test/dynamodb/(definition|pacing)\\.test',
   'test/engine/(capacity|failures|place|suspended)\\.test',
