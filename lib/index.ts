@@ -1,4 +1,4 @@
-export { type ErrorCode, JobError } from './job/errors';
+export { type ErrorCode, JobError, type Remedy } from './job/errors';
 export { type Counts, type Job, JobEndedError, type JobOf, type Status } from './job/job';
 export type { JobRequest, OperationName, RequestOf, TableRef, TransformStep } from './job/request';
 export type { ResultOf } from './job/results';

@@ -9,6 +9,8 @@ export class Problem extends Error {
   constructor(
     readonly code: string,
     message: string,
+    /** The request's field that is at fault, where that is known. */
+    readonly field?: string,
   ) {
     super(message);
   }
@@ -38,12 +40,13 @@ export async function call<Answer>(path: string, { body, key, signal }: CallOpti
     );
   }
   if (response.ok) return answer as Answer;
-  const { code, detail } = answer as { code: string; detail: string };
+  const { code, detail, field } = answer as { code: string; detail: string; field?: string };
   throw new Problem(
     code,
     code === 'RouteNotFound'
       ? `This stack has no ${method} ${path}. Deploy this version of dynabulk to get it.`
       : detail,
+    field,
   );
 }
 

@@ -6,6 +6,9 @@ import { fill, part } from './dom';
 import { type Field, OPERATIONS, type Offered, fieldsOf } from './operations';
 
 const ALL_FIELDS = [...new Set(Object.values(OPERATIONS).flatMap(({ fields }) => fields))];
+/** The controls that have a line below them for an error. */
+const WITH_ERROR_LINE = ['where', 'update', 'transform', 'target', 'file'] as const;
+/** On this form, each of these codes can come from one control only. */
 const FIELD_AT_FAULT: Record<string, Field> = {
   UnsafeUpdate: 'update',
   SameTable: 'target',
@@ -72,9 +75,9 @@ export function setError(field: Field, message?: string): void {
 
 /** Shows a refusal beside the field that caused it, where that is known. */
 export function showRefusal(error: unknown): void {
-  const [code, message] = [codeOf(error), messageOf(error)];
-  const named = /^(?:DynamoDB would refuse )?"(where|update|transform|target|file)"/.exec(message)?.[1] as
-    Field | undefined;
+  const code = codeOf(error);
+  const message = messageOf(error);
+  const named = WITH_ERROR_LINE.find((field) => error instanceof Problem && error.field === field);
   const field = FIELD_AT_FAULT[code] ?? named;
   if (field && offered().includes(field)) setError(field, message);
   else fill(part('#form-error'), message);

@@ -200,8 +200,11 @@ function interpret<Answer>({ statusCode, headers }: HttpResponse, body: string, 
   const type = headers['content-type'] ?? '';
   if (statusCode < 300 && type.startsWith('application/json')) return JSON.parse(body) as Answer;
   if (type.startsWith('application/problem+json')) {
-    const { code, detail } = JSON.parse(body) as Problem;
-    throw new JobError(code in ERROR_STATUS ? (code as ErrorCode) : 'InternalError', detail);
+    const { code, detail, remedy, field } = JSON.parse(body) as Problem;
+    throw new JobError(code in ERROR_STATUS ? (code as ErrorCode) : 'InternalError', detail, {
+      remedy,
+      field,
+    });
   }
   const said = `${url.origin} answered ${statusCode} ${shorten(body.replace(/\s+/g, ' '), 200)}`;
   if (statusCode === 429 || statusCode >= 500)

@@ -121,7 +121,8 @@ async function fromTable(channel: Channel, table: TableInfo, sample: Sample, uni
 }
 
 function refuseInvalid(field: Field, problem?: string): void {
-  if (problem) throw new JobError('InvalidExpression', `DynamoDB would refuse "${field}": ${problem}.`);
+  if (problem)
+    throw new JobError('InvalidExpression', `DynamoDB would refuse "${field}": ${problem}.`, { field });
 }
 
 function findingsOf(job: Asked, evidence: Evidence): (Finding & { field: Field })[] {
@@ -150,6 +151,7 @@ function judge(request: AnyRequest, findings: (Finding & { field: Field })[]): s
     throw new JobError(
       'InvalidExpression',
       `"${field}" looks like a mistake. ${text} To run it as it is, give "${field}" in the native form: {"expression": "…"}.`,
+      { field },
     );
   }
   return [...new Set(findings.map(({ field, text }) => `Check "${field}". ${text}`))].slice(0, MAX_DOUBTS);

@@ -191,6 +191,7 @@ async function judge(job: Context, doubts: Doubt[]): Promise<void> {
     throw new JobError(
       'InvalidExpression',
       `"transform" looks like a mistake. ${mistake.text} To run it as it is, ${mistake.insist}.`,
+      { field: 'transform' },
     );
   }
   for (const { text } of doubts.slice(0, MAX_DOUBTS)) job.warn(`Check "transform". ${text}`);

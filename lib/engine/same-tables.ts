@@ -22,12 +22,12 @@ async function eachTable(
   await Promise.all(roles.map((role) => check(job.plan[role]!, role)));
 }
 
-export function refuseReplacedTables(job: Context): Promise<void> {
+export function refuseReplacedTables(job: Context, advice = 'Start a new job.'): Promise<void> {
   return eachTable(job, async (table, role) => {
     if (!exists(table) || isSameTable(table, await describeTable(job.handle(role)))) return;
     throw new JobError(
       'TableReplaced',
-      `Table "${table.name}" is not the one that the job began with: it has been replaced. Start a new job.`,
+      `Table "${table.name}" is not the one that the job began with: it has been replaced. ${advice}`,
     );
   });
 }

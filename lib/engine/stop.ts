@@ -1,6 +1,7 @@
 import { joinRejects } from '../flow/rejects';
 import { cutoverOf, decided } from '../job/cutover';
 import type { JobRecord, SegmentRecord, Stop } from '../job/record';
+import { failureOfJob } from '../job/resumable';
 import { SILENCE_MS, isWorking, summarize, viewJob } from '../job/view';
 import { currentSegments, updateJob } from '../store/job-store';
 import { briefContext } from './context';
@@ -37,11 +38,10 @@ export function isQuiet({ stop }: JobRecord, segments: SegmentRecord[], now: num
 export function sealed(job: JobRecord, segments: SegmentRecord[], now: number): JobRecord {
   let { status = 'succeeded' as const, error } = job.stop ?? {};
   if (job.stop && job.unstoppable && error?.code !== 'TableReplaced' && error?.code !== 'SettingFailed') {
-    const cause = error?.message.replace(/, and try again\.$/, '.') ?? 'The job was stopped.';
+    const cause = error?.message ?? 'The job was stopped.';
     const message = `${cause} The table may be gone: resume this job to create it again. A new job would not have its settings.`;
-    [status, error] = ['failed', { code: error?.code ?? 'ExecutionEnded', message }];
+    [status, error] = ['failed', { code: error?.code ?? 'ExecutionEnded', message, remedy: 'resume' }];
   }
-  error &&= { ...error, message: withAdviceToResume(error.message) };
   const cutover = cutoverOf(job);
   const givenUp = cutover?.status === 'running' && {
     result: {
@@ -53,17 +53,10 @@ export function sealed(job: JobRecord, segments: SegmentRecord[], now: number): 
     ...job,
     ...givenUp,
     status,
-    error,
+    error: error && failureOfJob(job, error),
     final: summarize({ ...job, status }, segments),
     finishedAt: new Date(now).toISOString(),
   };
-}
-
-/** Some advice is meant for a request that was refused. A new job would repeat what this one has done. */
-function withAdviceToResume(message: string): string {
-  return message
-    .replace(/, and try again\.$/, ', and resume the job.')
-    .replace(/Pick another name, or set "overwrite"\.$/, 'Move it away, and resume the job.');
 }
 
 /** A job that was stopped shows what it has set aside so far, if that can be stored. */

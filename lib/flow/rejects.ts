@@ -33,15 +33,18 @@ function tooMany(request: AnyRequest, reject: Reject, rejected: number, isEstima
   const raise = canSetAside
     ? `, or ${dryRun ? 'set' : 'resume with'} a higher "maxRejected" to set it aside`
     : '';
+  const raiseLimit = canSetAside ? ({ remedy: 'raise-limit', field: 'maxRejected' } as const) : undefined;
   if ('file' in reject) {
     return new JobError(
       'BadRows',
       `${count}${reject.file}, line ${reject.line}: ${reject.reason}. Nothing was changed. Fix the file and start again${raise}.${dryRun ? '' : ' "dryRun" lists the bad rows.'}`,
+      raiseLimit,
     );
   }
   return new JobError(
     reject.code!,
     `${count}${reject.reason} Fix that${dryRun ? '' : ' and resume'}${raise}.`,
+    raiseLimit ?? { remedy: dryRun ? 'new-job' : 'resume' },
   );
 }
 

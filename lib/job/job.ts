@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type Failure, JobError } from './errors';
+import { type Failure, JobError, REMEDIES } from './errors';
 import { placeSchema } from './place';
 import type { JobRequest, OperationName } from './request';
 import type { ResultOf } from './results';
@@ -22,6 +22,12 @@ const capacitySchema = z.strictObject({
   writeUnits: z.number(),
   throttled: z.int().describe('writes and reads that DynamoDB turned away, and that were tried again'),
 });
+
+/** What a failed job and a refusal both tell a program, beside their code. */
+export const adviceFields = {
+  remedy: z.enum(REMEDIES).describe('what can be done next'),
+  field: z.string().optional().describe("the request's field that is at fault, or the limit to raise"),
+};
 
 /** A job as users see it, in the API, the CLI, the library and an execution's output. */
 export const jobSchema = z.strictObject({
@@ -54,7 +60,7 @@ export const jobSchema = z.strictObject({
   consoleUrl: z.string().optional(),
   warnings: z.array(z.string()).optional(),
   result: z.record(z.string(), z.unknown()).optional(),
-  error: z.strictObject({ code: z.string(), message: z.string() }).optional(),
+  error: z.strictObject({ code: z.string(), message: z.string(), ...adviceFields }).optional(),
 });
 
 export const segmentViewSchema = z.strictObject({
@@ -146,6 +152,11 @@ export class JobEndedError extends JobError {
   override readonly name = 'JobEndedError';
 
   constructor(readonly job: Job) {
-    super(job.error?.code ?? 'Cancelled', job.error?.message ?? `Job ${job.id} was cancelled.`);
+    const { code, message, ...advice }: Failure = job.error ?? {
+      code: 'Cancelled',
+      message: `Job ${job.id} was cancelled.`,
+      remedy: 'resume',
+    };
+    super(code, message, advice);
   }
 }

@@ -24,53 +24,71 @@ const MIN_REAL_SAMPLE = 0.0001;
 const isRealSample = (r: AnyRequest): unknown => r.sample && !r.dryRun && r.operation !== 'count';
 
 /** Combinations that the schema lets through, and that mean nothing or something dangerous. */
-const CONFLICTS: [applies: (request: AnyRequest) => unknown, message: string][] = [
+const CONFLICTS: [field: keyof AnyRequest, applies: (request: AnyRequest) => unknown, message: string][] = [
   [
+    'where',
     (r) => r.operation === 'delete' && !r.where && !r.keys,
     'A delete needs "where" or "keys". To remove every item, use the operation "clear".',
   ],
   [
+    'update',
     (r) => r.operation === 'update' && !r.update && !r.transform,
     '"update" is required for the operation "update", unless it has a "transform".',
   ],
   [
+    'transform',
     (r) => r.update && r.transform,
     'Give "update" or "transform", not both. A transform takes the step { "update": … }.',
   ],
-  [(r) => r.where && r.keys, 'Give "where" or "keys", not both.'],
-  [(r) => r.index && r.keys, '"keys" names the items itself, so it does not go with "index".'],
-  [(r) => r.keys && r.recheck, '"recheck" checks "where" again, so it does not go with "keys".'],
+  ['keys', (r) => r.where && r.keys, 'Give "where" or "keys", not both.'],
+  ['index', (r) => r.index && r.keys, '"keys" names the items itself, so it does not go with "index".'],
+  ['recheck', (r) => r.keys && r.recheck, '"recheck" checks "where" again, so it does not go with "keys".'],
   [
+    'sample',
     (r) => isRealSample(r) && r.operation !== 'copy' && r.operation !== 'export',
     'Except on a copy or an export, "sample" only estimates, so it needs "dryRun".',
   ],
   [
+    'sample',
     (r) => isRealSample(r) && r.index,
     '"sample" takes whole partition keys of the table, which an index does not keep together. Leave "index" out, and select with "where".',
   ],
   [
+    'sample',
     (r) => isRealSample(r) && r.sample! < MIN_REAL_SAMPLE,
     `"sample" must be at least ${MIN_REAL_SAMPLE} on a real copy or export.`,
   ],
-  [(r) => r.sample && r.keys, '"sample" reads a share of the table, so it does not go with "keys".'],
   [
+    'sample',
+    (r) => r.sample && r.keys,
+    '"sample" reads a share of the table, so it does not go with "keys".',
+  ],
+  [
+    'undoable',
     (r) => r.method === 'recreate' && r.undoable,
     '"undoable" needs the method "scan": a dropped table leaves no journal.',
   ],
-  [(r) => r.enableStream && !r.follow, '"enableStream" needs "follow".'],
+  ['enableStream', (r) => r.enableStream && !r.follow, '"enableStream" needs "follow".'],
   [
+    'ifExists',
     (r) => r.follow && (r.ifExists ?? 'overwrite') !== 'overwrite',
     'With "follow", each change replaces the target\'s item. Leave "ifExists" out.',
   ],
   [
+    'follow',
     (r) => r.follow && (r.consistentRead === false || r.index),
     'With "follow", a stale read would never be mended. Leave "consistentRead" and "index" out.',
   ],
   [
+    'sample',
     (r) => r.follow && isRealSample(r),
     'A stream holds the changes of the whole table, so "follow" does not go with "sample".',
   ],
-  [(r) => r.follow && r.undoable, '"follow" writes an item many times, so it does not go with "undoable".'],
+  [
+    'undoable',
+    (r) => r.follow && r.undoable,
+    '"follow" writes an item many times, so it does not go with "undoable".',
+  ],
 ];
 
 export function parseJson(body: string): unknown {
@@ -104,15 +122,17 @@ export function checkRequest(input: unknown): JobRequest {
       typeof operation === 'string'
         ? `, not "${shorten(operation, 80)}".${suggestion(operation, names)}`
         : '.';
-    throw new JobError('InvalidRequest', `"operation" must be one of ${names.join(', ')}${given}`);
+    throw new JobError('InvalidRequest', `"operation" must be one of ${names.join(', ')}${given}`, {
+      field: 'operation',
+    });
   }
   const request = parseWith(
     requestSchemas[operation as OperationName],
     input,
     `the operation "${operation}"`,
   );
-  const conflict = CONFLICTS.find(([applies]) => applies(request));
-  if (conflict) throw new JobError('InvalidRequest', conflict[1]);
+  const conflict = CONFLICTS.find(([, applies]) => applies(request));
+  if (conflict) throw new JobError('InvalidRequest', conflict[2], { field: conflict[0] });
   refuseIdleListField(request);
   return request;
 }
@@ -128,7 +148,9 @@ function refuseIdleListField(request: AnyRequest): void {
   if (keys || (operation !== 'delete' && operation !== 'export')) return;
   const idle = Object.keys(keyListFields[operation]).find((name) => name in request);
   if (idle)
-    throw new JobError('InvalidRequest', `"${idle}" says how to read a key list, so it needs "keys".`);
+    throw new JobError('InvalidRequest', `"${idle}" says how to read a key list, so it needs "keys".`, {
+      field: idle,
+    });
 }
 
 export function parseLimits(input: unknown): Limits {
@@ -190,5 +212,6 @@ function parseWith<Schema extends z.ZodObject>(
     if (issue.input === undefined) return `"${path}" is required for ${subject}.`;
     return `"${path}"${issue.message.startsWith('must') ? ' ' : ': '}${issue.message}.`;
   });
-  throw new JobError('InvalidRequest', problems.slice(0, MAX_PROBLEMS_SHOWN).join(' '));
+  const field = parsed.error.issues[0]?.path[0]?.toString();
+  throw new JobError('InvalidRequest', problems.slice(0, MAX_PROBLEMS_SHOWN).join(' '), { field });
 }

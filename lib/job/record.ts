@@ -1,4 +1,4 @@
-import type { Failure } from './errors';
+import type { StoredFailure } from './errors';
 import type { Capacity, Counts, Matching, Status } from './job';
 import type { Result } from './results';
 import type { JobRequest, TableAddress } from './request';
@@ -87,7 +87,7 @@ export interface Plan {
 /** A decision to end the job early. Workers see it and stop; then the job is sealed. */
 export interface Stop {
   status: 'failed' | 'cancelled';
-  error?: Failure;
+  error?: StoredFailure;
   at: number;
 }
 
@@ -126,7 +126,7 @@ export interface JobRecord extends Stored {
   final?: Tally & { segments: { total: number; done: number }; progress?: number };
   warnings: string[];
   result?: Result;
-  error?: Failure;
+  error?: StoredFailure;
 }
 
 export interface SegmentId {

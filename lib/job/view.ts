@@ -2,6 +2,7 @@ import { FOLLOW } from './cutover';
 import type { Job, SegmentView } from './job';
 import { roundUsd } from './prices';
 import { type JobRecord, type Pass, type SegmentRecord, sumTallies, totalsOf } from './record';
+import { failureOfJob } from './resumable';
 
 /** Workers save every second. One that has been silent for longer than this is taken to be gone. */
 export const SILENCE_MS = 5000;
@@ -57,7 +58,7 @@ export function viewJob(job: JobRecord, segments: SegmentRecord[], now: number):
     consoleUrl: job.run.consoleUrl,
     warnings: warnings.length > 0 ? warnings : undefined,
     result: job.result,
-    error: job.error,
+    error: job.error && failureOfJob(job, job.error),
   };
   return JSON.parse(JSON.stringify(view)) as Job;
 }

@@ -63,6 +63,7 @@ export function splitFilter(
     throw new JobError(
       'InvalidExpression',
       `"where" computes with "${lacking}", which the index "${index.name}" does not hold. Leave "index" out.`,
+      { field: 'where' },
     );
   }
 

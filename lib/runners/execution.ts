@@ -2,7 +2,7 @@ import { type Directive, type Progress, finish } from '../engine/finish';
 import { fingerprintOf, newJob, plan } from '../engine/plan';
 import type { Runtime } from '../engine/runtime';
 import { type RunRef, sealed } from '../engine/stop';
-import { type ErrorCode, JobError, failureOf } from '../job/errors';
+import { type ErrorCode, JobError, refusalOf } from '../job/errors';
 import type { Job } from '../job/job';
 import { parseRequest } from '../job/parse-request';
 import type { JobRecord } from '../job/record';
@@ -31,7 +31,7 @@ const QUOTING: ErrorCode[] = [
 ];
 const MAX_KEPT_INPUT_CHARS = 10_000;
 
-type Outcome = Pick<Job, 'id' | 'status' | 'error'>;
+type Outcome = Pick<JobRecord, 'id' | 'status' | 'error'>;
 
 /** Why a job did not succeed, in words that are safe to log. */
 export function failureText({ id, error }: Outcome): string {
@@ -94,7 +94,7 @@ export async function continueExecution(
     const refused =
       error instanceof JobError &&
       ['WrongStatus', 'TableReplaced', 'TableNotFound', 'CostCapReached'].includes(error.code);
-    throw refused ? executionError({ id: progress.jobId, status: 'failed', error: failureOf(error) }) : error;
+    throw refused ? executionError({ id: progress.jobId, status: 'failed', error: refusalOf(error) }) : error;
   }
 }
 
@@ -143,7 +143,7 @@ async function planBare(runtime: Runtime, input: unknown, execution: Execution):
       job = sealed(
         {
           ...draft((keep ? input : {}) as JobRequest),
-          stop: { status: 'failed', error: failureOf(error), at },
+          stop: { status: 'failed', error: refusalOf(error), at },
         },
         [],
         at,

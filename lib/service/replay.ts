@@ -34,10 +34,10 @@ export async function refuseFalseReplay(
   try {
     await refuseOtherPlaces(context, 'Use a new key here.');
     // A running job checks its tables itself, and one that recreates its table may be between two of them.
-    if (job.status !== 'running' && !job.unstoppable) await refuseReplacedTables(context);
+    if (job.status !== 'running' && !job.unstoppable) await refuseReplacedTables(context, 'Use a new key.');
   } catch (error) {
     if (!hasCode(error, 'TableReplaced', 'TableNotFound')) throw error;
-    throw conflict(`on another table. ${error.message.replace('Start a new job', 'Use a new key')}`);
+    throw conflict(`on another table. ${error.message}`);
   }
   refuseUndone(job, 'To run the request again, use a new idempotency key.');
 }

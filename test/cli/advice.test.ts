@@ -2,7 +2,6 @@ import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node
 import { resolve } from 'node:path';
 import { DeleteTableCommand } from '@aws-sdk/client-dynamodb';
 import { explainHome } from '../../lib/files/storage/home-errors';
-import { isResumable } from '../../lib/job/resumable';
 import { shellWord } from '../../lib/words/shell';
 import { cli, launch } from '../support/cli';
 import { numbered, uniqueName, useWorld } from '../support/world';
@@ -85,20 +84,6 @@ describe('a resume is advised only where it can help', () => {
     rmSync(file);
     expect(await paste(commandAfter('To go on', stopped.stderr))).toMatchObject({ status: 0 });
     expect(readFileSync(file, 'utf8')).toContain('item#2');
-  });
-
-  test.each([
-    ['InvalidFile', 'a.csv, line 3: a quote is never closed.', false],
-    ['InvalidExpression', 'DynamoDB refused to read table "a".', false],
-    ['JournalIncomplete', 'Some checkpoints have expired.', false],
-    ['UnsafeUpdate', 'Two jobs cannot use one marker at a time.', false],
-    ['UnsafeUpdate', 'The transform is not safe to repeat. Fix that and resume.', true],
-    ['TableNotFound', 'The table may be gone: resume this job to create it again.', true],
-    ['BadRows', 'Fix the file and start again, or resume with a higher "maxRejected".', true],
-    ['BadRows', 'Fix the file and start again.', false],
-    ['AccessDenied', 'Grant the permission, and resume the job.', true],
-  ])('%s: %s', (code, message, expected) => {
-    expect(isResumable({ status: 'failed', error: { code, message } })).toBe(expected);
   });
 });
 

@@ -195,7 +195,11 @@ test.each([
           : undefined,
     });
     const job = await world.attempt(request);
-    expect(job.error).toEqual({ code: 'SettingFailed', message: expect.stringMatching(message) });
+    expect(job.error).toEqual({
+      code: 'SettingFailed',
+      remedy: 'resume',
+      message: expect.stringMatching(message),
+    });
     expect(job.error.message).not.toContain('may be gone');
     expect(tables[name]).toMatchObject({ ttl: RICH.ttl, pitr: RICH.pitr });
     expect((await world.resume(job)).error).toEqual(job.error);
@@ -263,7 +267,11 @@ describe('nothing is dropped', () => {
   ])('without the right to %s', async (right) => {
     const tables = serve(RICH, { refuse: ({ action }) => (action === right ? denied(right) : undefined) });
     const { error } = await world.attempt(forced);
-    expect(error).toEqual({ code: 'AccessDenied', message: expect.stringContaining(right) });
+    expect(error).toEqual({
+      code: 'AccessDenied',
+      remedy: 'resume',
+      message: expect.stringContaining(right),
+    });
     expect(tables).toEqual({ orders: { ...RICH, id: 'id-0' } });
   });
 
@@ -302,7 +310,11 @@ describe('nothing is dropped', () => {
       failsLate: () => (broken ? 'no stream' : undefined),
     });
     const job = await world.attempt(recreate);
-    expect(job.error).toEqual({ code: 'CannotRecreate', message: expect.stringMatching(message) });
+    expect(job.error).toEqual({
+      code: 'CannotRecreate',
+      remedy: 'resume',
+      message: expect.stringMatching(message),
+    });
     expect(tables).toEqual({ orders: { ...orders, id: 'id-0' } });
     broken = false;
     expect((await world.resume(job)).status).toBe('succeeded');
@@ -452,5 +464,9 @@ test('a resume that finds the table whole, and no longer fit to recreate, does n
   const first = await world.attempt(recreate);
   tables.orders.created.StreamSpecification = RICH.created.StreamSpecification;
   const { error } = await world.resume(first);
-  expect(error).toEqual({ code: 'CannotRecreate', message: expect.not.stringContaining('gone') });
+  expect(error).toEqual({
+    code: 'CannotRecreate',
+    remedy: 'resume',
+    message: expect.not.stringContaining('gone'),
+  });
 });

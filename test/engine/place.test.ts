@@ -127,7 +127,11 @@ describe('a recreate that failed after the drop', () => {
     await world.table({ name: table, ...options });
     const before = world.writes().length;
     const { error } = await world.resume(job);
-    expect(error).toEqual({ code: 'TableReplaced', message: expect.not.stringContaining('resume') });
+    expect(error).toEqual({
+      code: 'TableReplaced',
+      remedy: 'new-job',
+      message: expect.not.stringContaining('resume'),
+    });
     expect(world.writes()).toHaveLength(before);
     await world.expectItems(table, options.items ?? []);
   });

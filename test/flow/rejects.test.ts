@@ -18,7 +18,12 @@ const keysOf = (job) =>
     .sort();
 
 function expectAdviceToResume({ error }, code) {
-  expect(error).toEqual({ code, message: expect.stringMatching(/resume/i) });
+  expect(error).toEqual({
+    code,
+    remedy: 'raise-limit',
+    field: 'maxRejected',
+    message: expect.stringMatching(/resume/i),
+  });
   expect(error.message).toMatch(/maxRejected/);
   expect(error.message).not.toMatch(/new job|start again/i);
 }
@@ -115,6 +120,7 @@ test('a clear with verify counts each reject once, and is not verified until the
   for (const job of [first, await world.resume(first)]) {
     expect(job.error).toEqual({
       code: 'VerificationFailed',
+      remedy: 'resume',
       message: expect.stringMatching(/3 items.*resume/),
     });
     expect([job.counts.deleted, job.counts.rejected, job.result.verified]).toEqual([57, 3, undefined]);
@@ -269,6 +275,8 @@ test('bad rows and refused items share one limit and one file', async () => {
   // Here a new job is safe too.
   expect(first.error).toEqual({
     code: 'BadRows',
+    remedy: 'raise-limit',
+    field: 'maxRejected',
     message: expect.stringMatching(/Nothing was changed.*resume.*maxRejected/),
   });
   expect(world.writes()).toEqual([]);

@@ -256,6 +256,8 @@ describe('import', () => {
     const file = world.file('bad.jsonl', BAD);
     expect((await imported(file)).job.error).toEqual({
       code: 'BadRows',
+      remedy: 'raise-limit',
+      field: 'maxRejected',
       message: expect.stringContaining(`${file}, line 3: the key attribute "pk" is missing`),
     });
     expect(world.writes()).toEqual([]);

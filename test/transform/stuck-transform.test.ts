@@ -42,6 +42,7 @@ test('at work it fails the job, which resumes once the module is mended', async 
   const job = await world.attempt(request, impatient());
   expect(job.error).toEqual({
     code: 'TransformFailed',
+    remedy: 'resume',
     message: expect.stringMatching(/stuck\.js" gave no result for the item \(pk: "item#500"\)/),
   });
   mend();

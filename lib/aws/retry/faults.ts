@@ -1,4 +1,4 @@
-import { JobError, messageOf } from '../../job/errors';
+import { JobError, messageOf, retryableError } from '../../job/errors';
 
 /** `throttle` and `passing` are worth another try; `expired` too, with fresh credentials. */
 export type FaultKind = 'throttle' | 'passing' | 'expired' | 'lasting';
@@ -122,10 +122,9 @@ export function explain(error: unknown, subject: string): unknown {
     );
   }
   if (name.startsWith('AccessDenied')) {
-    return as(
-      'AccessDenied',
-      `Access to ${subject} was denied: ${said}. Grant the permission, and try again.`,
-    );
+    return retryableError('AccessDenied', `Access to ${subject} was denied: ${said}. Grant the permission`, {
+      cause: error,
+    });
   }
   if (name === 'ResourceNotFoundException') {
     return as(
@@ -134,9 +133,10 @@ export function explain(error: unknown, subject: string): unknown {
     );
   }
   if (isClockFault(error)) {
-    return as(
+    return retryableError(
       'WrongClock',
-      `This machine's clock, which says ${new Date().toISOString()}, is too far off to sign requests to ${subject}: ${said}. Set the clock, and try again.`,
+      `This machine's clock, which says ${new Date().toISOString()}, is too far off to sign requests to ${subject}: ${said}. Set the clock`,
+      { cause: error },
     );
   }
   if (BAD_CREDENTIALS.has(name) || EXPIRED.has(name)) {

@@ -1,5 +1,5 @@
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
-import { JobError, messageOf } from '../../job/errors';
+import { messageOf, retryableError } from '../../job/errors';
 import { msAsleepSince } from './awake';
 import { type Clock, systemClock } from './clock';
 import { type Deadline, NotSent, withDeadline } from './deadline';
@@ -103,9 +103,9 @@ export async function backOff(
   const outage = kind === 'expired' || isOutage(error);
   if (kind === 'lasting' || (outage && elapsed >= retry.outageMs)) throw explain(error, callee.subject);
   if (elapsed >= retry.stallMs) {
-    throw new JobError(
+    throw retryableError(
       'NoProgress',
-      `No progress on ${callee.subject} for ${Math.round(elapsed / 1000)} s: ${messageOf(error)}. Check its capacity and the network, and try again.`,
+      `No progress on ${callee.subject} for ${Math.round(elapsed / 1000)} s: ${messageOf(error)}. Check its capacity and the network`,
     );
   }
   const ceiling = Math.min(BACKOFF_CAP_MS, retry.timeoutMs, BACKOFF_BASE_MS * 2 ** failures);

@@ -1,5 +1,5 @@
 import { fingerprintOf } from '../../engine/plan';
-import { JobError, failureOf, hasCode } from '../../job/errors';
+import { JobError, hasCode, refusalOf } from '../../job/errors';
 import type { Job, Preview } from '../../job/job';
 import type { AnyRequest, JobRequest } from '../../job/request';
 import { localUser } from '../../runners/local-engine';
@@ -189,6 +189,6 @@ function pipeAdvice({ status }: Job): string | undefined {
 }
 
 export function lostTrack(error: unknown, addition: string): LostTrack {
-  const { code, message } = failureOf(error);
-  return new LostTrack(code, `${message} ${addition}`);
+  const { code, message, ...advice } = refusalOf(error);
+  return new LostTrack(code, `${message} ${addition}`, advice);
 }

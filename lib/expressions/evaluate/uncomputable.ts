@@ -42,6 +42,7 @@ function rejectionOf(verdict: Uncomputable, item: Item, { name, keys }: Table): 
   return new Rejection(
     'ItemRejected',
     `"where" cannot be computed for the item ${describeKey(item, keys)} of "${name}": ${explanationOf(verdict, item)}`,
+    { field: 'where' },
   );
 }
 

@@ -39,7 +39,9 @@ export function lostQuotes(source: string, tokens: Token[], field: string, at: n
 }
 
 export function mistake(field: string, at: number, problem: string): JobError {
-  return new JobError('InvalidExpression', `"${field}" has a mistake at position ${at + 1}: ${problem}.`);
+  return new JobError('InvalidExpression', `"${field}" has a mistake at position ${at + 1}: ${problem}.`, {
+    field,
+  });
 }
 
 /** Splits an expression into tokens. `field` is the request's field that holds it, for messages. */
@@ -82,6 +84,7 @@ export function tokenize(input: ExpressionInput, field: string): Token[] {
     throw new JobError(
       'InvalidExpression',
       `"${field}" defines ${[...unused].join(', ')}, but does not use it.`,
+      { field },
     );
   return [...tokens, { kind: 'end', text: '', at: expression.length }];
 }

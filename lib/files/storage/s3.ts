@@ -12,7 +12,7 @@ import {
 import { Upload } from '@aws-sdk/lib-storage';
 import { routed } from '../../aws/network/handler';
 import { explain, faultKind, isNamed, statusOf } from '../../aws/retry/faults';
-import { JobError } from '../../job/errors';
+import { JobError, retryableError } from '../../job/errors';
 import { retryEmptyReplies } from './s3-replies';
 import {
   type Bytes,
@@ -184,6 +184,6 @@ function explainS3(error: unknown, location: string): unknown {
   // The reply to a HEAD request has a status and nothing else.
   const denied = statusOf(error) === 403;
   return explained === error && denied
-    ? new JobError('AccessDenied', `Access to ${location} was denied. Grant it, and try again.`)
+    ? retryableError('AccessDenied', `Access to ${location} was denied. Grant it`)
     : explained;
 }

@@ -66,7 +66,9 @@ export function byLocation(a: StoredFile, b: StoredFile): number {
 }
 
 export function fileExists(location: string): JobError {
-  return new JobError('FileExists', `${location} already exists. Pick another name, or set "overwrite".`);
+  return new JobError('FileExists', `${location} already exists. Pick another name, or set "overwrite".`, {
+    messageInJob: `${location} already exists. Move it away, and resume the job.`,
+  });
 }
 
 export function folderInTheWay(location: string): JobError {

@@ -34,7 +34,9 @@ async function refuseSpecialFiles(folder: string): Promise<void> {
 export async function refuseTakenFolder({ files, request }: Context, folder: string): Promise<void> {
   await refuseSpecialFiles(folder);
   if (!request.overwrite && (await files.list(folder)).length > 0)
-    throw new JobError('FileExists', `${folder} is not empty. Pick another name, or set "overwrite".`);
+    throw new JobError('FileExists', `${folder} is not empty. Pick another name, or set "overwrite".`, {
+      messageInJob: `${folder} is not empty. Move it away, and resume the job.`,
+    });
 }
 
 function takenMeanwhile(folder: string, location: string): JobError {

@@ -72,5 +72,6 @@ function brokeOff(pipe: string): JobError {
   return new JobError(
     'WorkerFailed',
     `A worker broke off while it wrote to ${pipe}, and to go on would send items twice. Start a new job.`,
+    { remedy: 'new-job' },
   );
 }

@@ -29,6 +29,7 @@ export async function checkMove(job: Move): Promise<MarkerState | undefined> {
     throw new JobError(
       'InvalidRequest',
       `"transform" leaves the key ${describeKeys(table.keys)} alone, so no item would move. To change items in place, use "update".`,
+      { field: 'transform' },
     );
   }
   if ([table, ...table.indexes].some(({ keys }) => keys.some(({ name }) => name === marker)))

@@ -33,6 +33,7 @@ export function checkUpdate(job: Context): void {
     throw new JobError(
       transform ? 'KeyMismatch' : 'InvalidExpression',
       `"${transform ? 'transform' : 'update'}" changes "${key.name}", which is part of the key of "${table.name}". To give items new keys, use "move".`,
+      { field: transform ? 'transform' : 'update' },
     );
   }
   if (!marker) {

@@ -302,6 +302,8 @@ describe('the undo of a removal', () => {
     const failed = await world.attempt({ operation: 'undo', job: job.id });
     expect(failed.error).toEqual({
       code: 'ItemRejected',
+      remedy: 'raise-limit',
+      field: 'maxRejected',
       message: expect.stringMatching(/"item#232".*resume/is),
     });
 

@@ -10,7 +10,7 @@ import { ownerStack } from '../../../dynamodb/definition/read';
 import { callTable, describeTable, findTable } from '../../../dynamodb/tables/describe-table';
 import type { Context } from '../../../flow/context';
 import type { Next } from '../../../flow/pass';
-import { JobError, messageOf } from '../../../job/errors';
+import { JobError, messageOf, retryableError } from '../../../job/errors';
 import type { TableRole } from '../../../job/record';
 import type { SizeEstimate } from '../../../job/table';
 import { readOf } from '../../../read/table';
@@ -121,9 +121,9 @@ export async function pinStream(job: LiveJob): Promise<Next> {
   const table = await described(job);
   if (!isOn(table)) {
     if (!ownsStream)
-      throw new JobError(
+      throw retryableError(
         'NoStream',
-        `The stream of table "${job.plan.table.name}" has been turned off. Turn it on, and try again.`,
+        `The stream of table "${job.plan.table.name}" has been turned off. Turn it on`,
       );
     await setStream(job, { StreamEnabled: true, StreamViewType }).catch(async (error: unknown) => {
       // The table is busy, or an earlier try did it though its reply was lost.

@@ -103,6 +103,7 @@ describe('records that may be lost fail the job', () => {
     await live.resume();
     expect((await live.ended()).error).toEqual({
       code: 'RecordsLost',
+      remedy: 'new-job',
       message: expect.stringMatching(message),
     });
   });
