@@ -14,9 +14,10 @@ export class Superseded extends Error {}
  * so an earlier worker can save nothing more: no checkpoint moves back, and nothing counts twice.
  */
 export class Checkpoint {
-  /** Drafts. They include work that no cursor covers yet. */
+  /** These two are drafts: they include work that no cursor covers yet. */
   readonly counts: Counts;
   readonly output: object;
+  /** The revision at which this worker took the segment. */
   readonly lease: number;
   private saving: Promise<unknown> = Promise.resolve();
   private samples: { at: number; scanned: number }[];
@@ -33,23 +34,17 @@ export class Checkpoint {
     this.samples = [{ at: clock.now(), scanned: record.counts.scanned }];
   }
 
-  /** Rates from before `since` belong to an earlier run, with other budgets, and are dropped. */
-  static async claim(store: JobStore, clock: Clock, id: SegmentId, since: number): Promise<Checkpoint> {
+  /** Takes the segment from whoever had it. `runStartedAt` is when the job was started or last resumed. */
+  static async claim(
+    store: JobStore,
+    clock: Clock,
+    id: SegmentId,
+    runStartedAt: number,
+  ): Promise<Checkpoint> {
     for (;;) {
       const found = await store.getSegment(id);
       if (found?.done) return new Checkpoint(store, clock, found);
-      const record: SegmentRecord = {
-        ...(found ?? { version: RECORD_VERSION, ...id, ...emptyTally(), output: {}, done: false }),
-        revision: (found?.revision ?? 0) + 1,
-        active: true,
-        uncounted: found?.active ? 'lost' : found?.uncounted,
-        lostAt: found?.active ? found.updatedAt : found?.lostAt,
-        updatedAt: clock.now(),
-        ...(found && found.updatedAt >= since
-          ? { rates: found.rates, itemsPerSecond: found.itemsPerSecond }
-          : { rates: {}, itemsPerSecond: 0, stuckSince: undefined }),
-        crash: undefined,
-      };
+      const record = found ? takenOver(found, clock.now(), runStartedAt) : firstRecord(id, clock.now());
       if (await store.saveSegment(record)) return new Checkpoint(store, clock, record);
     }
   }
@@ -102,14 +97,42 @@ export class Checkpoint {
 
   private measureRate(): void {
     const now = { at: this.clock.now(), scanned: this.counts.scanned };
-    this.samples = [
-      ...this.samples.filter(
-        ({ at }, index, all) => now.at - at < RATE_WINDOW_MS || index === all.length - 1,
-      ),
-      now,
-    ];
+    const latest = this.samples.at(-1);
+    this.samples = this.samples.filter((sample) => now.at - sample.at < RATE_WINDOW_MS || sample === latest);
+    this.samples.push(now);
     const { at, scanned } = this.samples[0]!;
     // Counts grow a page at a time, so over less than a page's time they would show a burst.
     this.record.itemsPerSecond = (1000 * (now.scanned - scanned)) / Math.max(1000, now.at - at);
   }
+}
+
+function firstRecord(id: SegmentId, now: number): SegmentRecord {
+  return {
+    version: RECORD_VERSION,
+    ...id,
+    ...emptyTally(),
+    output: {},
+    done: false,
+    revision: 1,
+    active: true,
+    updatedAt: now,
+    rates: {},
+    itemsPerSecond: 0,
+  };
+}
+
+function takenOver(found: SegmentRecord, now: number, runStartedAt: number): SegmentRecord {
+  const record = { ...found, revision: found.revision + 1, active: true, updatedAt: now, crash: undefined };
+  if (found.active) {
+    // The last worker never let go, so it may have written more than it saved.
+    record.uncounted = 'lost';
+    record.lostAt = found.updatedAt;
+  }
+  if (found.updatedAt < runStartedAt) {
+    // These belong to an earlier run, which may have had other budgets.
+    record.rates = {};
+    record.itemsPerSecond = 0;
+    record.stuckSince = undefined;
+  }
+  return record;
 }
