@@ -14,11 +14,11 @@ import { type Relocate, relocation } from './relocation';
 export interface Move extends Bound {
   /** The item as the scan saw it. */
   from: Item;
-  /** For when it has changed since. */
+  /** Works out `to` anew, if the item has changed since the scan. */
   relocate: Relocate;
 }
 
-/** An item that stays ends here, and costs no more than its scan. */
+/** Works out where each item is to go. One that stays is dropped here, and so costs no more than its scan. */
 export const proposedMoves: Transform<Item, Move> = async (slice) => {
   const relocate = await relocation(slice);
   return async (from) => {
@@ -50,10 +50,11 @@ export function moves(job: Context): Sink<Move> {
           isMove: true,
         };
       },
-      // In a real run, the second item to want a key finds it taken.
-      contestedKey: job.request.dryRun ? ({ to }) => to : undefined,
-      inPlace: [],
-      forecasts: 'wouldWrite',
+      values: { from: 'this table', attributes: [] },
+      writes: { how: 'after reading' },
+      sharedKeys: { policy: 'rejected', wantedKey: ({ to }) => to },
+      repeatable: false,
+      mainFigure: 'wouldWrite',
     }),
   );
 }

@@ -6,7 +6,7 @@ import type { Sink, Transform } from '../../flow/pass';
 import { type Item, keyId, sameItem } from '../../items/item';
 import { InvalidValue } from '../../items/typed-json';
 import type { AnyRequest } from '../../job/request';
-import { shows } from '../../write/changes/change';
+import { matchesImage } from '../../write/changes/change';
 import { holdsData } from '../../write/marker/stamps';
 import { type Bound, withOccupants } from '../../write/sinks/destinations';
 import type { History } from './read-journal';
@@ -27,8 +27,8 @@ async function read(job: Context, key: Item): Promise<Item | undefined> {
 /** Whether an item is as the job left it. Its marker may have been removed, or stamped over. */
 function isAsMoved(job: Context, item: Item | undefined, digest?: string): boolean {
   const { marker } = job.state as TakeBackState;
-  if (!item || !marker || holdsData(item, marker)) return shows(item, { digest });
-  return shows({ ...item, [marker]: { S: job.request.job! } }, { digest });
+  if (!item || !marker || holdsData(item, marker)) return matchesImage(item, { digest });
+  return matchesImage({ ...item, [marker]: { S: job.request.job! } }, { digest });
 }
 
 /** After a crash, a key's history may hold moves that were never made. The table shows which were. */

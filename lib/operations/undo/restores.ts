@@ -3,7 +3,7 @@ import type { Context } from '../../flow/context';
 import type { Sink } from '../../flow/pass';
 import { type Item, attribute, pick } from '../../items/item';
 import type { AnyRequest } from '../../job/request';
-import { type Change, type Decision, imageOf, shows } from '../../write/changes/change';
+import { type Change, type Decision, imageOf, matchesImage } from '../../write/changes/change';
 import type { JournalRecord } from '../../write/journal/journal-format';
 import type { History } from './read-journal';
 import { type TakeBackState, takeBack } from './take-back';
@@ -51,15 +51,15 @@ function decide(history: History, current: Item | undefined, stamp?: Stamp): Dec
   const left = new Set(history);
   let item = stamped;
   for (;;) {
-    const last = [...left].find(({ after, names }) => shows(item, { digest: after, names }));
+    const last = [...left].find(({ after, names }) => matchesImage(item, { digest: after, names }));
     if (!last) break;
     item = reverted(item, last);
     left.delete(last);
   }
   const isData = (name: string): boolean => name !== stamp?.marker;
-  if (shows(item, imageOf(stamped))) {
+  if (matchesImage(item, imageOf(stamped))) {
     const isAsBefore = history.some(({ before, names }) =>
-      shows(current, imageOf(before, names?.filter(isData))),
+      matchesImage(current, imageOf(before, names?.filter(isData))),
     );
     return isAsBefore ? 'skipped' : 'changed since';
   }

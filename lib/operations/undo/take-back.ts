@@ -1,11 +1,13 @@
 /** The sink of an undo. It passes over what any undo of the job has restored, and tries all else again. */
 import type { Context, Slice } from '../../flow/context';
-import type { Sink, Writer } from '../../flow/pass';
+import type { Outcome, Sink, Writer } from '../../flow/pass';
+import { slot } from '../../flow/slot';
 import type { Item } from '../../items/item';
 import { fromTypedJson } from '../../items/typed-json';
 import type { AnyRequest } from '../../job/request';
 import { loadJob } from '../../store/job-store';
-import type { Decision, Rule } from '../../write/changes/change';
+import type { Decision } from '../../write/changes/change';
+import type { Rule } from '../../write/changes/rule';
 import { isUndone } from '../../write/journal/undone';
 import { tableSink } from '../../write/sinks/table';
 import { type EarlierReleases, claimUndo, undosOfEarlierReleases } from './check-undo';
@@ -20,24 +22,31 @@ export interface Reversal<Value> {
   oldKeyOf?(value: Value): Item;
   /** `skipped` means that the item is as it was before the job. */
   decide(value: Value, current: Item | undefined): Decision | Promise<Decision>;
-  /** What is left to do for an item that was restored, if anything can be. */
+  /** For an item that an undo has restored before: what is still to do. By default it is skipped. */
   tidy?(value: Value, current: Item | undefined): Decision;
 }
 
 export interface TakeBackState {
   /** Absent if this undo was itself begun by a release that recorded no keys. */
   earlierReleases?: EarlierReleases;
-  /** Set by such a release, if it found the job undone. */
+  /** Set only by such a release, if it found that the job had been undone already. */
   repeats?: boolean;
   /** The attribute in which the job stamped its id. */
   marker?: string;
 }
 
-export interface TakeBackOutput {
-  alreadyRestored: number;
-}
+/** `alreadyRestored` counts the items that were skipped because an undo had restored them before. */
+export const undoNotes = slot<{ alreadyRestored: number }>();
 
-type UndoSlice = Slice<AnyRequest, unknown, TakeBackOutput>;
+interface WorkerRule<Value> {
+  rule: Rule<Value>;
+  /** Writes a page, and returns the ids of the keys that it found restored by a write which was never confirmed. */
+  write(
+    writer: Writer<Value>,
+    values: Value[],
+    report: (index: number, outcome: Outcome) => void,
+  ): Promise<string[]>;
+}
 
 export function takeBack<Value>(
   job: Context<AnyRequest, TakeBackState>,
@@ -49,46 +58,61 @@ export function takeBack<Value>(
     role: 'table',
     keyOf: (value) => reversal.keyOf(value),
     decide: (value, current) => reversal.decide(value, current),
-    forecasts: 'wouldWrite',
+    values: { from: 'elsewhere' },
+    writes: { how: 'after reading' },
+    sharedKeys: { policy: 'impossible' },
+    repeatable: false,
+    mainFigure: 'wouldWrite',
   };
 
-  async function open(slice: UndoSlice): Promise<Writer<Value>> {
-    const { dryRun } = slice.request;
-    if (!dryRun) await claimUndo(slice);
+  /** The rule for one worker, which also heeds what other undos and later jobs have done. */
+  async function prepare(slice: Slice): Promise<WorkerRule<Value>> {
     const earlier = job.state.earlierReleases ?? (await undosOfEarlierReleases(slice));
-    // Once nothing is left of a job, what looks like its work is someone else's.
+    // Once a job is undone in full, what looks like its work is someone else's.
     const isNothingLeft =
       job.state.repeats ||
       earlier.finishedBy !== undefined ||
       (await isUndone(slice, await loadJob(slice.store, slice.request.job!)));
     const { restored, unconfirmed } = await readRestoredKeys(slice, slice.request.job!, slice.index);
     const isLaterWork = await laterChanges(slice, job.state.marker);
-    const recorder = new RestoreRecorder(slice);
-    const confirmed: string[] = [];
+    const foundRestored: string[] = [];
 
     const decide: Rule<Value>['decide'] = async (value, current) => {
       const id = idOf(value);
       if (restored.hasKey(id)) return reversal.tidy?.(value, current) ?? 'skipped';
       const decision = await reversal.decide(value, current);
-      if (decision === 'skipped' && (earlier.restoredSome || unconfirmed.hasKey(id))) confirmed.push(id);
+      if (decision === 'skipped' && (earlier.restoredSome || unconfirmed.hasKey(id))) foundRestored.push(id);
       if (typeof decision === 'string') return decision;
       return isNothingLeft || isLaterWork(decision) ? 'changed since' : decision;
     };
-    const sink = tableSink(job, { ...plainRule, decide }, (send) => recorder.recording(send));
-    const writer = await (dryRun ? sink.dryRun! : sink).open(slice);
 
     return {
-      async write(values, report) {
+      rule: { ...plainRule, decide },
+      async write(writer, values, report) {
         await writer.write(values, (index, outcome) => {
-          if (outcome === 'skipped' && restored.hasKey(idOf(values[index]!)))
-            slice.output.alreadyRestored = (slice.output.alreadyRestored ?? 0) + 1;
+          if (outcome === 'skipped' && restored.hasKey(idOf(values[index]!))) {
+            const notes = undoNotes.of(slice);
+            notes.alreadyRestored = (notes.alreadyRestored ?? 0) + 1;
+          }
           report(index, outcome);
         });
-        const ids = confirmed.splice(0);
-        if (!dryRun) await recorder.confirm(ids);
+        return foundRestored.splice(0);
+      },
+    };
+  }
+
+  async function open(slice: Slice): Promise<Writer<Value>> {
+    await claimUndo(slice);
+    const worker = await prepare(slice);
+    const recorder = new RestoreRecorder(slice);
+    const writer = tableSink(job, worker.rule, (send) => recorder.recording(send)).open(slice);
+    return {
+      async write(values, report) {
+        const foundRestored = await worker.write(writer, values, report);
+        await recorder.confirm(foundRestored);
       },
       async lookUp(context, doubts) {
-        const landed = await writer.lookUp!(context, doubts);
+        const landed = await writer.lookUp(context, doubts);
         const ids = doubts
           .filter((_, index) => landed[index])
           .map(({ key, movedTo }) =>
@@ -100,6 +124,16 @@ export function takeBack<Value>(
     };
   }
 
+  async function openDryRun(slice: Slice): Promise<Writer<Value>> {
+    const worker = await prepare(slice);
+    const writer = await tableSink(job, worker.rule).dryRun.open(slice);
+    return {
+      async write(values, report) {
+        await worker.write(writer, values, report);
+      },
+    };
+  }
+
   const sink = tableSink(job, plainRule);
-  return { ...sink, open, dryRun: { ...sink.dryRun, open } };
+  return { ...sink, open, dryRun: { ...sink.dryRun, open: openDryRun } };
 }

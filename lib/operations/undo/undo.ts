@@ -1,4 +1,4 @@
-import { type Context, type EndedPass, sumOutput } from '../../flow/context';
+import type { Context, EndedPass } from '../../flow/context';
 import { refuseOrWarn } from '../../flow/obstacle';
 import type { Operation } from '../../flow/operation';
 import { type Ending, type Source, type Stage, pass } from '../../flow/pass';
@@ -7,6 +7,7 @@ import { keyId } from '../../items/item';
 import type { AnyRequest, RequestOf } from '../../job/request';
 import { loadJob } from '../../store/job-store';
 import { mayMerge } from '../../transform/migration';
+import { changedSinceResult } from '../../write/changes/changed-since';
 import { journalSegments } from '../../write/journal/journal-files';
 import { journalLine } from '../../write/journal/journal-format';
 import { isUndone } from '../../write/journal/undone';
@@ -22,7 +23,7 @@ import { laterJobs, refuseUnseenJobs, warnOfLaterJobs } from './later-jobs';
 import { madeMoves, movesBack } from './moves-back';
 import { type History, type Journaled, journal, stagedJournal } from './read-journal';
 import { restores } from './restores';
-import type { TakeBackOutput, TakeBackState } from './take-back';
+import { type TakeBackState, undoNotes } from './take-back';
 
 /** How long after its sender has given up a write is taken to be able to land. */
 const LATE_WRITE_MS = 60_000;
@@ -119,15 +120,11 @@ export const undo: Operation<RequestOf<'undo'>, State> = {
 };
 
 /** Tells the undone job how far it is undone. `ofJournal` has a failure if part of the journal is missing. */
-async function conclude(
-  job: Context,
-  ended: EndedPass<TakeBackOutput & { changedSince: number }>,
-  ofJournal: Ending,
-): Promise<Ending> {
+async function conclude(job: Context, ended: EndedPass, ofJournal: Ending): Promise<Ending> {
   if (job.request.dryRun) return ofJournal;
   const { skipped, rejected } = ended.counts;
-  const alreadyRestored = sumOutput(ended, (output) => output.alreadyRestored);
-  const changedSince = sumOutput(ended, (output) => output.changedSince);
+  const alreadyRestored = undoNotes.sum(ended, 'alreadyRestored');
+  const changedSince = changedSinceResult(ended)?.changedSince ?? 0;
   const asBefore = skipped - alreadyRestored - changedSince;
   const result = alreadyRestored > 0 ? { alreadyRestored } : undefined;
   const done = await loadJob(job.store, job.request.job!);

@@ -48,9 +48,14 @@ export function revisions(job: Context): Sink<Item> {
       const condition = stillMatches(where, current, job.plan.table.keys);
       return { key, before: current, after, update, names, asked, guarded, condition };
     },
-    trustsSource: true,
-    inPlace: transform ? undefined : [...new Set(marker ? [...involved, marker] : involved)],
-    forecasts: 'wouldWrite',
+    values: {
+      from: 'this table',
+      attributes: transform ? 'all' : [...new Set(marker ? [...involved, marker] : involved)],
+    },
+    writes: { how: 'trusting the scan' },
+    sharedKeys: { policy: 'impossible' },
+    repeatable: false,
+    mainFigure: 'wouldWrite',
   });
 }
 

@@ -57,13 +57,20 @@ export function updates(job: Context<RequestOf<'update'>>): Sink<Item> {
       const condition = stillMatches(where, current, table.keys);
       return { key, before: current, after: applyUpdate(update, current), update, names, condition };
     },
-    blind(item) {
-      refuseData(job, item);
-      return isStamped(job, item) ? 'written' : { key: item, update, condition: conditionFor(item) };
+    values: { from: 'this table', attributes: marker ? [marker] : [] },
+    writes: {
+      how: 'without reading',
+      decide(item) {
+        refuseData(job, item);
+        return isStamped(job, item) ? 'written' : { key: item, update, condition: conditionFor(item) };
+      },
+      knowsBefore: false,
+      isUpdated: (current) =>
+        current !== undefined && (marker ? isStamped(job, current) : isUpdated(current)),
     },
-    shows: (current) => current !== undefined && (marker ? isStamped(job, current) : isUpdated(current)),
-    inPlace: marker ? [marker] : [],
-    forecasts: 'wouldWrite',
+    sharedKeys: { policy: 'impossible' },
+    repeatable: false,
+    mainFigure: 'wouldWrite',
   });
   // An undoable job reads each item first, and so knows why it skips one.
   return rereadingSkips(job, where, marker && !undoable ? explainingSkips(sink) : sink);

@@ -2,7 +2,8 @@ import { itemRejected } from '../../dynamodb/calls/refusal';
 import type { Context } from '../../flow/context';
 import { InvalidValue } from '../../items/typed-json';
 import { Rejection } from '../../job/errors';
-import type { Change, Decision, Pending, Rule } from './change';
+import type { Change, Decision, Pending } from './change';
+import type { Rule } from './rule';
 
 export function rejectionOf<Value>(
   { plan }: Context,
@@ -25,6 +26,7 @@ export async function decideAll<Value>(
   for (const one of pending) {
     try {
       const made = decide(one.value);
+      // Most rules decide at once, and an `await` for each item would slow them.
       const decision = made instanceof Promise ? await made : made;
       if (typeof decision === 'string') one.report(decision);
       else changes.set(decision, one);

@@ -6,8 +6,9 @@ import { allOf } from '../../expressions/syntax/condition';
 import type { Slice } from '../../flow/context';
 import { type Item, attribute, canonical, keyId, pick, sameItem } from '../../items/item';
 import { Rejection } from '../../job/errors';
-import { type Change, type Decision, type Pending, type Rule, outcomeOf } from './change';
+import { type Apply, type Change, type Decision, type Pending, outcomeOf } from './change';
 import { decideAll, rejectionOf } from './decide';
+import { type Rule, lastWins, whenCounted } from './rule';
 import type { Send } from './send';
 import { unchanged } from './unchanged';
 
@@ -17,64 +18,68 @@ const MAX_TRIES_AT_SHARED_KEYS = 100;
 const MAX_PAUSE_MS = 200;
 
 /**
- * An attribute that is added between the read and the write of a whole item is overwritten, and the
- * reply shows that. A journal keeps the true item. With `repairs`, it is put back at once.
+ * No condition can notice an attribute that is added between the read and the write of a whole item. It is
+ * overwritten, and the reply shows that. `ifOverwritten` says what follows: the true item is put back at
+ * once, or the write stands, since `send` keeps the true item in a journal.
  */
 export function guardedWriter<Value>(
   slice: Slice,
   rule: Rule<Value>,
   send: Send,
-  repairs: boolean,
-): (pending: Pending<Value>[]) => Promise<void> {
+  ifOverwritten: 'put back' | 'journaled',
+): Apply<Value> {
   const { keys } = slice.plan[rule.role]!;
   const channel = (): Channel => slice.channel(rule.role, 'read');
   const keyOf = ({ value }: Pending<Value>): Item => rule.keyOf(value);
-  const sharesKeys = rule.contestedKey !== undefined && rule.wins === 'last';
+  const trustsScan = rule.writes.how === 'trusting the scan';
+  const sharesKeys = whenCounted(rule.sharedKeys) === 'always' && lastWins(rule.sharedKeys);
   const maxTries = sharesKeys ? MAX_TRIES_AT_SHARED_KEYS : MAX_TRIES;
   const unanswered = new Map<Value, Change>();
 
-  const round = async (
+  /** Returns the values whose condition failed. `lastSeen` has the item that each value's previous try was based on. */
+  const tryOnce = async (
     pending: Pending<Value>[],
     lastSeen: Map<Value, Item>,
     found: Map<string, Item> | undefined,
   ): Promise<Pending<Value>[]> => {
-    const others = [...new Set([...(found?.values() ?? [])].flatMap((item) => Object.keys(item)))];
+    const foundItems = [...(found?.values() ?? [])];
+    const likelyNames = [...new Set(foundItems.flatMap((item) => Object.keys(item)))];
     const changes = await decideAll(slice, rule, pending, async (value): Promise<Decision> => {
       const current = found ? found.get(keyId(rule.keyOf(value), keys)) : rule.keyOf(value);
+      // A write that had no answer may have been applied, and the item changed again since.
       const lost = unanswered.get(value);
-      if (
-        lost &&
-        current &&
-        rule.trustsSource &&
-        showsPart(current, lost) &&
-        (await isSettled(rule, value, current))
-      )
-        return 'written';
+      const mayHaveLanded = trustsScan && lost && current && showsPart(current, lost);
+      if (mayHaveLanded && (await isSettled(rule, value, current))) return 'written';
       const change = await rule.decide(value, current);
       if (typeof change === 'string') return change;
-      if (!rule.trustsSource && current && change.after && sameItem(current, change.after)) return 'written';
+      if (!trustsScan && current && change.after && sameItem(current, change.after)) return 'written';
       // The last condition failed though nothing has changed: some emulators cannot compare maps and lists.
       const earlier = lastSeen.get(value);
       const byMember = Boolean(current && earlier && isAlike(current, earlier, change));
       if (current) lastSeen.set(value, current);
-      return { ...change, condition: allOf(unchanged(change, keys, others, byMember), change.condition) };
+      return {
+        ...change,
+        condition: allOf(unchanged(change, keys, likelyNames, byMember), change.condition),
+      };
     });
 
-    const [conflicts, overwritten]: [Pending<Value>[], Change[]] = [[], []];
+    const conflicts: Pending<Value>[] = [];
+    const repairs: Change[] = [];
     await send([...changes.keys()], (change, reply, old) => {
       const one = changes.get(change)!;
       if (reply === 'condition failed') conflicts.push(one);
       else if (reply !== 'applied') {
         if (!(reply instanceof Rejection)) unanswered.set(one.value, change);
         one.report(reply);
-      } else if (!repairs || !old || sameItem(old, change.before!)) one.report(outcomeOf(change));
+      } else if (ifOverwritten === 'journaled' || !old || sameItem(old, change.before!))
+        one.report(outcomeOf(change));
       else {
         const repair = { key: old, before: change.after, after: old };
-        overwritten.push({ ...repair, condition: unchanged(repair, keys, [], true) });
+        repairs.push({ ...repair, condition: unchanged(repair, keys, [], true) });
         one.report('changed since');
       }
     });
-    if (overwritten.length > 0) await send(overwritten, () => {});
+    if (repairs.length > 0) await send(repairs, () => {});
     return conflicts;
   };
 
@@ -82,11 +87,11 @@ export function guardedWriter<Value>(
   const writeGroup = async (pending: Pending<Value>[], found?: Map<string, Item>): Promise<void> => {
     const lastSeen = new Map<Value, Item>();
     unanswered.clear();
-    let conflicts = await round(pending, lastSeen, found);
+    let conflicts = await tryOnce(pending, lastSeen, found);
     for (let tries = 1; conflicts.length > 0 && tries < maxTries; tries++) {
       if (tries >= MAX_TRIES / 2 && sharesKeys) await pause(slice);
       const wanted = conflicts.map(keyOf);
-      conflicts = await round(conflicts, lastSeen, await getBatches(channel(), keys, wanted, true));
+      conflicts = await tryOnce(conflicts, lastSeen, await getBatches(channel(), keys, wanted, true));
     }
     const cause = sharesKeys ? ', perhaps because other items get the same key' : '';
     const why = `it was changed ${maxTries} times between a read and a write${cause}`;
@@ -94,14 +99,9 @@ export function guardedWriter<Value>(
   };
 
   return async (pending) => {
-    if (rule.trustsSource) return writeGroup(pending);
-    for await (const { values, found } of inGroups(pending, {
-      channel: channel(),
-      keys,
-      keyOf,
-      consistent: true,
-    }))
-      await writeGroup(values, found);
+    if (trustsScan) return writeGroup(pending);
+    const groups = inGroups(pending, { channel: channel(), keys, keyOf, consistent: true });
+    for await (const { values, found } of groups) await writeGroup(values, found);
   };
 }
 
@@ -111,6 +111,7 @@ function pause(slice: Slice): Promise<void> {
   return clock.sleep(random() * MAX_PAUSE_MS, slice.signal);
 }
 
+/** Whether two items agree in all that the change depends on. */
 function isAlike(a: Item, b: Item, { guarded }: Change): boolean {
   const names = guarded?.map(([name]) => name);
   return names ? sameItem(pick(a, names), pick(b, names)) : sameItem(a, b);

@@ -1,3 +1,4 @@
+/** Sends changes to the table, by whichever call suits them. */
 import { writeBatches } from '../../dynamodb/calls/batch-write';
 import { writeEach } from '../../dynamodb/calls/conditional-write';
 import { moveEach } from '../../dynamodb/calls/transactions';
@@ -6,9 +7,13 @@ import type { Doubt } from '../../flow/pass';
 import { type Item, keyOf } from '../../items/item';
 import { toTypedJson } from '../../items/typed-json';
 import type { Rejection } from '../../job/errors';
-import { type Change, type Rule, imageOf, outcomeOf, shows } from './change';
+import { type Change, fitsInBatch, imageOf, matchesImage, outcomeOf } from './change';
+import type { Rule } from './rule';
 
-/** A doubt may be followed by any other reply. `old` is the item that an applied change replaced, where known. */
+/**
+ * A change that has had no answer so far is reported as such, and may get another reply later.
+ * `old` is the item that an applied change replaced, where known.
+ */
 export type OnReply = (
   change: Change,
   reply: 'applied' | 'condition failed' | Rejection | Doubt,
@@ -22,29 +27,33 @@ export type Send = (
   onSending?: (change: Change) => void,
 ) => Promise<void>;
 
-export function hasLanded(
-  rule: Pick<Rule<unknown>, 'shows'>,
+/** Whether the item that the table holds now shows that an unanswered write was applied. */
+export function hasLanded<Value>(
+  { writes }: Rule<Value>,
   { image }: Doubt,
   current: Item | undefined,
 ): boolean {
-  return image ? shows(current, image) : rule.shows!(current);
+  if (image) return matchesImage(current, image);
+  // Only an update that was sent without a read has no image.
+  return writes.how === 'without reading' && writes.isUpdated?.(current) === true;
 }
 
 /** Sends updates and changes with a condition one by one, and others in batches. */
-export function sender(slice: Slice, rule: Pick<Rule<unknown>, 'role' | 'shows'>, wantsOld: boolean): Send {
+export function sender<Value>(slice: Slice, rule: Rule<Value>, wantsOld: boolean): Send {
   const { keys } = slice.plan[rule.role]!;
-  const doubtOf = (change: Change): Doubt => ({
-    key: toTypedJson(keyOf(change.key, keys)),
-    ifLanded: outcomeOf(change),
-    ...(change.isMove
-      ? { movedTo: toTypedJson(keyOf(change.after!, keys)) }
-      : { image: change.update && !change.after ? undefined : imageOf(change.after, change.names) }),
-  });
+  const doubtOf = (change: Change): Doubt => {
+    const key = toTypedJson(keyOf(change.key, keys));
+    const ifLanded = outcomeOf(change);
+    if (change.isMove) return { key, ifLanded, movedTo: toTypedJson(keyOf(change.after!, keys)) };
+    const isResultKnown = !change.update || change.after !== undefined;
+    return { key, ifLanded, image: isResultKnown ? imageOf(change.after, change.names) : undefined };
+  };
 
   return (changes, onReply, onSending) => {
     const channel = slice.channel(rule.role, 'write');
-    if (changes.some(({ condition, update }) => condition ?? update)) {
-      return (changes[0]!.isMove ? moveEach : writeEach)(channel, keys, changes, {
+    if (!changes.every(fitsInBatch)) {
+      const sendEach = changes[0]!.isMove ? moveEach : writeEach;
+      return sendEach(channel, keys, changes, {
         answered: (change, applied, old) => onReply(change, applied ? 'applied' : 'condition failed', old),
         rejected: onReply,
         unanswered: (change) => onReply(change, doubtOf(change)),

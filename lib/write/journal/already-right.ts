@@ -9,7 +9,8 @@ import type { Context, Slice } from '../../flow/context';
 import { padded } from '../../flow/parts';
 import { attribute, canonical, keyOf, sameItem } from '../../items/item';
 import { Rejection } from '../../job/errors';
-import type { Decision, Pending, Rule } from '../changes/change';
+import type { Decision, Pending } from '../changes/change';
+import type { Rule } from '../changes/rule';
 import { noneIfDamaged } from './journal-files';
 import { type JournalRecord, journalLine } from './journal-format';
 

@@ -7,7 +7,7 @@ import { attribute, canonical, keyId, keyOf, pick, sameItem } from '../../items/
 import { Rejection } from '../../job/errors';
 import type { TableRole } from '../../job/record';
 import type { KeyAttribute } from '../../job/table';
-import { type Change, imageOf, shows } from '../changes/change';
+import { type Change, imageOf, matchesImage } from '../changes/change';
 import type { OnReply, Send } from '../changes/send';
 import { JOURNAL_FOLDERS, type JournalRecord, journalLine } from './journal-format';
 
@@ -47,7 +47,8 @@ export function journaled(slice: Slice, role: TableRole, send: Send): Send {
       () => undefined,
     );
     return failed.filter(
-      ({ key, after, names }) => found && !shows(found.get(keyId(after ?? key, keys)), imageOf(after, names)),
+      ({ key, after, names }) =>
+        found && !matchesImage(found.get(keyId(after ?? key, keys)), imageOf(after, names)),
     );
   };
 

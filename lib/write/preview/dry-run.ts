@@ -2,22 +2,23 @@
 import { inGroups } from '../../dynamodb/calls/look-up';
 import type { Slice } from '../../flow/context';
 import { kindOfChange, noteChange } from '../../flow/examples';
+import { slot } from '../../flow/slot';
 import { fitProblem, localIndexProblem, sizeProblem, unitsOfChange } from '../../items/fit';
 import { type Item, READ_UNIT_BYTES, itemSize, keyId } from '../../items/item';
 import { InvalidValue } from '../../items/typed-json';
 import { hasCode } from '../../job/errors';
-import type { AnyRequest } from '../../job/request';
 import { type TableInfo, exists } from '../../job/table';
 import {
-  type Change,
+  type Apply,
   type Decision,
   type Effect,
   type Pending,
   type Report,
-  type Rule,
+  fitsInBatch,
   outcomeOf,
 } from '../changes/change';
 import { decideAll } from '../changes/decide';
+import type { Rule, WriteMethod } from '../changes/rule';
 import { noteUnrestorable } from '../journal/unrestorable';
 
 const WOULD = { written: 'wouldWrite', deleted: 'wouldDelete', skipped: 'wouldSkip' } as const;
@@ -40,14 +41,15 @@ export interface Figures extends Record<Count, number> {
   singleWrites: number;
 }
 
-type DrySlice = Slice<AnyRequest, unknown, Figures>;
+export const figures = slot<Figures>();
 
-function add({ output }: DrySlice, name: keyof Figures, amount: number): void {
-  output[name] = (output[name] ?? 0) + amount;
+function add(slice: Slice, name: keyof Figures, amount: number): void {
+  const notes = figures.of(slice);
+  notes[name] = (notes[name] ?? 0) + amount;
 }
 
 /** Notes what would be done, instead of counting it as done. Rejects are counted as ever. */
-export function foreseen(slice: DrySlice, report: Report): Report {
+export function foreseen(slice: Slice, report: Report): Report {
   return (index, outcome, effect) => {
     if (typeof outcome !== 'string') return report(index, outcome);
     add(slice, WOULD[outcome], 1);
@@ -55,23 +57,30 @@ export function foreseen(slice: DrySlice, report: Report): Report {
   };
 }
 
-/** Makes the real run's decisions, and records them. `isBlind` says whether that run would write without reading first. */
-export function forecaster<Value>(
-  slice: DrySlice,
+/** Makes the real run's decisions, and records them instead of sending them. `method` is how that run would write. */
+export function recordingWriter<Value>(
+  slice: Slice,
   rule: Rule<Value>,
-  isBlind: boolean,
-): (pending: Pending<Value>[]) => Promise<void> {
+  method: WriteMethod<Value>,
+): Apply<Value> {
   const table = slice.plan[rule.role]!;
-  const hasItems = rule.inPlace !== undefined || rule.trustsSource;
+  const isScanned = rule.values.from === 'this table';
+  const writesUnread = method.how === 'without reading';
   let mayRead = true;
 
+  const wouldBeBatched = (value: Value): boolean => {
+    if (!writesUnread) return false;
+    const decision = method.decide(value);
+    return typeof decision === 'string' || fitsInBatch(decision);
+  };
+
   const decide = async (value: Value, current: Item | undefined): Promise<Decision> => {
-    if (!isBlind && !rule.trustsSource)
+    if (method.how === 'after reading')
       add(slice, 'extraReadUnits', Math.ceil((current ? itemSize(current) : 1) / READ_UNIT_BYTES));
     const decision = await rule.decide(value, current);
     if (typeof decision !== 'string' && decision.after) refuseMisfit(decision.after, table);
     // A write whose condition fails is billed all the same.
-    if (decision === 'skipped' && isBlind)
+    if (decision === 'skipped' && writesUnread)
       add(slice, 'writeUnits', unitsOfChange(current, current, table).total);
     // The item bears this job's stamp, and is left as it is.
     if (decision === 'written') add(slice, 'wouldKeep', 1);
@@ -81,25 +90,24 @@ export function forecaster<Value>(
   const record = async (pending: Pending<Value>[], found?: Map<string, Item>): Promise<void> => {
     const changes = await decideAll(slice, rule, pending, (value) => {
       const key = rule.keyOf(value);
-      return decide(value, hasItems ? key : found?.get(keyId(key, table.keys)));
+      return decide(value, isScanned ? key : found?.get(keyId(key, table.keys)));
     });
     for (const [change, one] of changes) {
       const { before, after } = change;
       const kind = kindOfChange(before, after);
       const { total, onGlobals } = unitsOfChange(before, after, table);
-      // Where it reads first, an item that is right already is not written.
-      if (isBlind || kind !== 'unchanged') add(slice, 'writeUnits', total);
+      // A run that reads first does not write an item that is right already.
+      if (writesUnread || kind !== 'unchanged') add(slice, 'writeUnits', total);
       add(slice, 'indexUnits', onGlobals);
-      if (!isBlind || rule.combine || (rule.blind!(one.value) as Change).condition)
-        add(slice, 'singleWrites', 1);
-      if (mayRead) noteChange(slice as Slice, table.keys, before, after);
-      noteUnrestorable(slice as Slice, table, change);
+      if (!wouldBeBatched(one.value)) add(slice, 'singleWrites', 1);
+      if (mayRead) noteChange(slice, table.keys, before, after);
+      noteUnrestorable(slice, table, change);
       one.report(outcomeOf(change), mayRead && kind !== 'deleted' ? kind : undefined);
     }
   };
 
   return async (pending) => {
-    if (hasItems || !exists(table) || !mayRead) return record(pending);
+    if (isScanned || !exists(table) || !mayRead) return record(pending);
     const channel = slice.channel(rule.role, 'read');
     const keyOf = ({ value }: Pending<Value>): Item => rule.keyOf(value);
     const consumed = channel.consumedUnits;
@@ -110,14 +118,15 @@ export function forecaster<Value>(
         recorded += group.values.length;
       }
     } catch (error) {
-      // A write that replaces whatever is there can be counted without the look.
-      if (!hasCode(error, 'AccessDenied') || !isBlind || !rule.repeatable) throw error;
+      // A write that replaces whatever is there can be counted without reading the item.
+      if (!hasCode(error, 'AccessDenied') || !writesUnread || !rule.repeatable) throw error;
       slice.warn(
         `Table "${table.name}" may not be read, so the dry run cannot show which of its items would be replaced. The estimate takes it to be empty.`,
       );
       mayRead = false;
       await record(pending.slice(recorded));
     } finally {
+      // These look-ups are the dry run's own, so they are taken off the estimate.
       add(slice, 'extraReadUnits', consumed - channel.consumedUnits);
     }
   };

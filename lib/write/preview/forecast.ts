@@ -1,6 +1,6 @@
 /** The result of a dry run: what the real run would do, and what that would take. */
 import { secondsFor } from '../../dynamodb/pacing/budget-rules';
-import { type Context, type EndedPass, sumOutput } from '../../flow/context';
+import type { Context, EndedPass } from '../../flow/context';
 import { processorSeconds } from '../../flow/processor';
 import { sampleNote, scaled } from '../../flow/sample';
 import { PRICES, costOn, roundUsd } from '../../job/prices';
@@ -8,21 +8,21 @@ import { sumTallies } from '../../job/record';
 import type { Estimate, Result } from '../../job/results';
 import type { Effect } from '../changes/change';
 import type { Collisions } from '../collisions/collisions';
-import { type Count, EFFECTS, type Figures } from './dry-run';
+import { type Count, EFFECTS, type Figures, figures } from './dry-run';
 
 type Counts = Record<Count, number>;
 
 /** What the real run makes of an item that gives way to another with its key. */
 export type LoserOutcome = 'written' | 'skipped' | 'rejected';
 
-/** `main` is reported even if it is zero. */
+/** The figure `main` is reported even if it is zero. `sharedKeys` is absent where no table is written. */
 export function forecastOf(
   job: Context,
-  ended: EndedPass<Figures>,
+  ended: EndedPass,
   main: 'wouldWrite' | 'wouldDelete',
-  contest?: { collisions: Collisions; loser: LoserOutcome },
+  sharedKeys?: { collisions: Collisions; loser: LoserOutcome },
 ): Result {
-  const sum = (name: Count): number => sumOutput(ended, (output) => output[name]);
+  const sum = (name: Count): number => figures.sum(ended, name);
   const counts: Counts = {
     wouldWrite: sum('wouldWrite'),
     wouldDelete: sum('wouldDelete'),
@@ -36,23 +36,23 @@ export function forecastOf(
   // A dry run that may not read its target knows no effects, and one that an earlier release began knows only some.
   const knowsEffects =
     counts.wouldCreate + counts.wouldChange + counts.wouldKeep + counts.wouldCollide === counts.wouldWrite;
-  if (contest) allowForCollisions(counts, contest.collisions, contest.loser);
+  if (sharedKeys) allowForCollisions(counts, sharedKeys.collisions, sharedKeys.loser);
 
   const result: Result = { dryRun: true };
-  const found = ended.segments.map(({ output }) => (output.wouldWrite ?? 0) + (output.wouldDelete ?? 0));
+  const found = figures.ofEach(ended).map(({ wouldWrite = 0, wouldDelete = 0 }) => wouldWrite + wouldDelete);
   Object.assign(result, sampleNote(ended, found));
   for (const name of ['wouldWrite', 'wouldDelete', 'wouldSkip', 'wouldCollide'] as const)
     if (name === main || counts[name] > 0) result[name] = scaled(counts[name], ended.pass);
   // An import's transform drops rows in the pass before.
   if (ended.earlier.skipped > 0) result.wouldSkip = (result.wouldSkip ?? 0) + ended.earlier.skipped;
-  if (contest && knowsEffects && result.wouldWrite !== undefined) {
+  if (sharedKeys && knowsEffects && result.wouldWrite !== undefined) {
     for (const name of ['wouldCreate', 'wouldChange', 'wouldKeep'] as const)
       result[name] = scaled(counts[name], ended.pass);
   }
   return { ...result, estimate: estimateOf(job, ended), pricesAsOf: PRICES.asOf };
 }
 
-/** Each worker took its items for the only ones at their keys. This counts each contested key once instead. */
+/** Each worker counted its items as if no other had their key. This counts each shared key once instead. */
 function allowForCollisions(counts: Counts, collisions: Collisions, loser: LoserOutcome): void {
   const { counted, final, items } = collisions;
   for (const effect of Object.keys(EFFECTS) as Effect[])
@@ -65,13 +65,9 @@ function allowForCollisions(counts: Counts, collisions: Collisions, loser: Loser
   if (loser === 'skipped') counts.wouldSkip += takenForWritten;
 }
 
-function estimateOf(job: Context, ended: EndedPass<Figures>): Estimate {
+function estimateOf(job: Context, ended: EndedPass): Estimate {
   const { pass, segments } = ended;
-  const sum = (name: keyof Figures): number =>
-    scaled(
-      sumOutput(ended, (output) => output[name]),
-      pass,
-    );
+  const sum = (name: keyof Figures): number => scaled(figures.sum(ended, name), pass);
   const source = job.plan.table;
   const written = job.plan.target ?? source;
   const scanUnits = scaled(sumTallies(segments).capacity.readUnits, pass);

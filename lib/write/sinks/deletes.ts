@@ -14,8 +14,9 @@ const MAX_PASSES = 5;
 export function deletes(job: Context, recheck?: Condition): Sink<Item> {
   const { table } = job.plan;
   const exists = testOf('attribute_exists', table.keys[0]!.name);
-  const shared = recheck && allOf(exists, recheck);
-  const conditionFor = (item: Item): Condition | undefined => stillMatches(shared, item, table.keys);
+  const existsAndMatches = recheck && allOf(exists, recheck);
+  const conditionFor = (item: Item): Condition | undefined =>
+    stillMatches(existsAndMatches, item, table.keys);
   const sink = tableSink<Item>(job, {
     role: 'table',
     keyOf: (item) => item,
@@ -23,10 +24,15 @@ export function deletes(job: Context, recheck?: Condition): Sink<Item> {
       current && isSelected(recheck, current, table)
         ? { key, before: current, condition: stillMatches(recheck, current, table.keys) }
         : 'skipped',
-    blind: (item) => ({ key: item, before: item, condition: conditionFor(item) }),
-    knowsBefore: !recheck,
-    inPlace: [],
-    forecasts: 'wouldDelete',
+    values: { from: 'this table', attributes: [] },
+    writes: {
+      how: 'without reading',
+      decide: (item) => ({ key: item, before: item, condition: conditionFor(item) }),
+      knowsBefore: !recheck,
+    },
+    sharedKeys: { policy: 'impossible' },
+    repeatable: false,
+    mainFigure: 'wouldDelete',
   });
   return rereadingSkips(job, recheck, sink);
 }

@@ -6,10 +6,11 @@ import type { Item } from '../../items/item';
 import { InvalidValue } from '../../items/typed-json';
 import type { TableRole } from '../../job/record';
 import type { Change } from '../changes/change';
+import type { WhenCounted } from '../changes/rule';
 import { tableSink } from './table';
 
 /** Sets each item's attributes on the item with its key, which keeps its others, or is created. */
-export function merges(job: Context, role: TableRole, contestedKey?: (item: Item) => Item): Sink<Item> {
+export function merges(job: Context, role: TableRole, counted: WhenCounted): Sink<Item> {
   const { keys } = job.plan[role]!;
   const merged = (item: Item): Change => {
     const problem = mergeProblem(item);
@@ -27,11 +28,14 @@ export function merges(job: Context, role: TableRole, contestedKey?: (item: Item
         ? { ...change, before: current, after: { ...current, ...item } }
         : { key: item, after: item };
     },
-    blind: merged,
-    wins: 'last',
-    combine: (items) => Object.fromEntries(items.flatMap((item) => Object.entries(item))),
-    contestedKey,
-    forecasts: 'wouldWrite',
+    values: { from: 'elsewhere' },
+    writes: { how: 'without reading', decide: merged, knowsBefore: false },
+    sharedKeys: {
+      policy: 'merged',
+      counted,
+      merge: (items) => Object.fromEntries(items.flatMap((item) => Object.entries(item))),
+    },
     repeatable: true,
+    mainFigure: 'wouldWrite',
   });
 }

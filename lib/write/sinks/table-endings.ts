@@ -1,9 +1,10 @@
 /** What a table's sink leaves in the job when its pass has ended. */
-import { type Context, type EndedPass, sumOutput } from '../../flow/context';
+import type { Context, EndedPass } from '../../flow/context';
 import { examplesOf } from '../../flow/examples';
 import type { Ending } from '../../flow/pass';
-import type { Reject, Result, TypedJson } from '../../job/results';
-import type { Rule } from '../changes/change';
+import type { Reject, Result } from '../../job/results';
+import { changedSinceResult } from '../changes/changed-since';
+import { type Rule, type SharedKeys, whenCounted } from '../changes/rule';
 import {
   type Collisions,
   NO_COLLISIONS,
@@ -11,32 +12,39 @@ import {
   findCollisions,
   warnOfCollisions,
 } from '../collisions/collisions';
+import { warnOfUnrestorable } from '../journal/unrestorable';
 import { type LoserOutcome, forecastOf } from '../preview/forecast';
 
-export const MAX_CHANGED_KEYS = 10;
+type Policy = SharedKeys<unknown>['policy'];
 
-export interface ChangedOutput {
-  changedSince: number;
-  changedSinceKeys: TypedJson[];
-}
+/** Of several items with one key: which the table ends up with, and how the real run counts the others. */
+const AT_SHARED_KEY: Record<Policy, { winner: Winner; loser: LoserOutcome }> = {
+  impossible: { winner: 'first', loser: 'rejected' },
+  'first wins': { winner: 'first', loser: 'skipped' },
+  'last wins': { winner: 'last', loser: 'written' },
+  merged: { winner: 'merged', loser: 'written' },
+  rejected: { winner: 'first', loser: 'rejected' },
+};
 
 export async function endOfRun<Value>(job: Context, rule: Rule<Value>, ended: EndedPass): Promise<Ending> {
-  const { items, examples } = await collisionsOf(job, rule, ended);
-  const collided = items > 0 ? { collided: items, collisions: examples } : undefined;
-  const changed = changedSince(ended);
-  return { result: (collided ?? changed) && { ...collided, ...changed } };
+  const isCounted = whenCounted(rule.sharedKeys) === 'always';
+  const { items, examples } = isCounted ? await reportCollisions(job, rule, ended) : NO_COLLISIONS;
+  const changed = changedSinceResult(ended);
+  return { result: items > 0 ? { collided: items, collisions: examples, ...changed } : changed };
 }
 
 export async function endOfDryRun<Value>(job: Context, rule: Rule<Value>, ended: EndedPass): Promise<Ending> {
-  const collisions = await collisionsOf(job, rule, ended);
-  const loser = loserOutcome(rule);
+  warnOfUnrestorable(job, ended);
+  const isCounted = whenCounted(rule.sharedKeys) !== 'never';
+  const collisions = isCounted ? await reportCollisions(job, rule, ended) : NO_COLLISIONS;
+  const { loser } = AT_SHARED_KEY[rule.sharedKeys.policy];
   const result: Result = {
-    ...forecastOf(job, ended, rule.forecasts, { collisions, loser }),
+    ...forecastOf(job, ended, rule.mainFigure, { collisions, loser }),
     ...(await examplesOf(job, ended, (digest) => collisions.isContested(digest))),
     ...(collisions.items > 0 && { collisions: collisions.examples }),
-    ...changedSince(ended),
+    ...changedSinceResult(ended),
   };
-  if (rule.contestedKey && result.estimated)
+  if (isCounted && result.estimated)
     job.warn('A sample shows that two items would get one key only if it holds both.');
   if (loser !== 'rejected' || collisions.items === 0) return { result };
 
@@ -47,22 +55,13 @@ export async function endOfDryRun<Value>(job: Context, rule: Rule<Value>, ended:
   return { result, rejectedAtEnd: { count: collisions.items, examples } };
 }
 
-async function collisionsOf<Value>(job: Context, rule: Rule<Value>, ended: EndedPass): Promise<Collisions> {
-  if (!rule.contestedKey) return NO_COLLISIONS;
-  const winner: Winner = rule.combine ? 'merged' : (rule.wins ?? 'first');
+async function reportCollisions<Value>(
+  job: Context,
+  rule: Rule<Value>,
+  ended: EndedPass,
+): Promise<Collisions> {
+  const { winner } = AT_SHARED_KEY[rule.sharedKeys.policy];
   const collisions = await findCollisions(job, ended, winner);
   warnOfCollisions(job, collisions, winner);
   return collisions;
-}
-
-function loserOutcome<Value>({ wins }: Rule<Value>): LoserOutcome {
-  if (wins === undefined) return 'rejected';
-  return wins === 'last' ? 'written' : 'skipped';
-}
-
-function changedSince(ended: EndedPass<ChangedOutput>): Result | undefined {
-  const count = sumOutput(ended, (output) => output.changedSince);
-  if (count === 0) return undefined;
-  const keys = ended.segments.flatMap(({ output }) => output.changedSinceKeys ?? []);
-  return { changedSince: count, changedSinceKeys: keys.slice(0, MAX_CHANGED_KEYS) };
 }

@@ -2,83 +2,106 @@
 import { getBatches } from '../../dynamodb/calls/batch-get';
 import { hasMoved } from '../../dynamodb/calls/transactions';
 import type { Context, Slice } from '../../flow/context';
-import type { Doubt, Outcome, Sink } from '../../flow/pass';
-import { fitProblem } from '../../items/fit';
-import { type Item, keyId, keyOf } from '../../items/item';
-import { encodeItem, fromTypedJson } from '../../items/typed-json';
-import { Rejection } from '../../job/errors';
-import type { AnyRequest } from '../../job/request';
+import type { Doubt, Sink, Writer } from '../../flow/pass';
+import { type Item, keyId } from '../../items/item';
+import { fromTypedJson } from '../../items/typed-json';
 import type { Origin } from '../../job/results';
-import { type Pending, type Report, type Rule, outcomeOf } from '../changes/change';
-import { decideAll, rejectionOf } from '../changes/decide';
+import { type Apply, type Report, outcomeOf } from '../changes/change';
+import { decideAll } from '../changes/decide';
 import { guardedWriter } from '../changes/guarded';
+import { onePerKey } from '../changes/one-per-key';
+import { type Rule, type WithoutReading, type WriteMethod, wantedKeyOf, whenCounted } from '../changes/rule';
 import { type Send, hasLanded, sender } from '../changes/send';
 import { ClaimLog } from '../collisions/claim-log';
 import { AlreadyRight } from '../journal/already-right';
 import { journaled } from '../journal/journal';
-import { warnOfUnrestorable } from '../journal/unrestorable';
-import { forecaster, foreseen } from '../preview/dry-run';
-import { type ChangedOutput, MAX_CHANGED_KEYS, endOfDryRun, endOfRun } from './table-endings';
+import { foreseen, recordingWriter } from '../preview/dry-run';
+import { endOfDryRun, endOfRun } from './table-endings';
 
-type Apply<Value> = (pending: Pending<Value>[]) => Promise<void>;
+type WritePage<Value> = (
+  values: Value[],
+  report: Report,
+  originOf?: (index: number) => Origin | undefined,
+) => Promise<void>;
 
-/** `around` wraps what sends the changes, as a journal does. */
+/** A sink that is sure to have a dry run, and whose writer can look up its unanswered writes. */
+export interface TableSink<Value> extends Sink<Value> {
+  open(slice: Slice): Writer<Value> & Required<Pick<Writer<Value>, 'lookUp'>>;
+  dryRun: Sink<Value>;
+}
+
+/** `wrapSend` sees every change that a real run sends, and every reply. */
 export function tableSink<Value>(
   job: Context,
   rule: Rule<Value>,
-  around = (send: Send): Send => send,
-): Sink<Value> {
-  const { undoable } = job.request;
-  const isBlind = rule.blind !== undefined && (!undoable || Boolean(rule.knowsBefore));
+  wrapSend = (send: Send): Send => send,
+): TableSink<Value> {
+  const { undoable = false } = job.request;
+  const method = methodOf(rule, undoable);
+  const counted = whenCounted(rule.sharedKeys);
+
+  const realWriter = (slice: Slice): Apply<Value> => {
+    const direct = wrapSend(sender(slice, rule, method.how !== 'without reading'));
+    const send = undoable ? journaled(slice, rule.role, direct) : direct;
+    if (method.how === 'without reading') return writerWithoutReads(slice, rule, method, send);
+    return undoable ? undoableWriter(slice, rule, send) : guardedWriter(slice, rule, send, 'put back');
+  };
+
   return {
     changesTable: true,
-    attributes: undoable && isBlind ? undefined : rule.inPlace,
-    open(slice) {
-      const direct = around(sender(slice, rule, !isBlind));
-      const send = undoable ? journaled(slice, rule.role, direct) : direct;
-      const apply = isBlind
-        ? blindWriter(slice, rule, send)
-        : undoable
-          ? undoableWriter(slice, rule, send)
-          : guardedWriter(slice, rule, send, true);
-      return {
-        write: writing(slice, rule, apply),
-        lookUp: (job, doubts) => lookUp(job, rule, doubts),
-        repeatable: rule.repeatable,
-      };
-    },
+    attributes: neededAttributes(rule, method, undoable),
+    open: (slice) => ({
+      write: pageWriter(slice, rule, realWriter(slice), counted === 'always'),
+      lookUp: (job, doubts) => lookUp(job, rule, doubts),
+      repeatable: rule.repeatable,
+    }),
     end: (ended) => endOfRun(job, rule, ended),
     dryRun: {
       open(slice) {
-        const write = writing(slice, rule, forecaster(slice, rule, isBlind));
+        const write = pageWriter(slice, rule, recordingWriter(slice, rule, method), counted !== 'never');
         return { write: (values, report, originOf) => write(values, foreseen(slice, report), originOf) };
       },
-      end(ended) {
-        warnOfUnrestorable(job, ended);
-        return endOfDryRun(job, rule, ended);
-      },
+      end: (ended) => endOfDryRun(job, rule, ended),
     },
   };
 }
 
-/** Has a page's values applied. Where several may want one key, it also logs the key that each claimed. */
-function writing<Value>(
+/** A journal needs the item as it was, so an undoable job reads first unless the rule knows that item. */
+function methodOf<Value>({ writes }: Rule<Value>, undoable: boolean): WriteMethod<Value> {
+  const mustRead = undoable && writes.how === 'without reading' && !writes.knowsBefore;
+  return mustRead ? { how: 'after reading' } : writes;
+}
+
+/** What the source must deliver besides the keys, if not the whole item. */
+function neededAttributes<Value>(
+  { values }: Rule<Value>,
+  method: WriteMethod<Value>,
+  undoable: boolean,
+): string[] | undefined {
+  if (values.from === 'elsewhere' || values.attributes === 'all') return undefined;
+  const journalsScannedItem = undoable && method.how === 'without reading';
+  return journalsScannedItem ? undefined : values.attributes;
+}
+
+/** With `logsKeys`, it also logs the key that each value wanted, so that shared keys can be counted at the end. */
+function pageWriter<Value>(
   slice: Slice,
   rule: Rule<Value>,
   apply: Apply<Value>,
-): (values: Value[], report: Report, originOf?: (index: number) => Origin | undefined) => Promise<void> {
-  if (!rule.contestedKey) return (values, report) => apply(pendingOf(slice, rule, values, report));
+  logsKeys: boolean,
+): WritePage<Value> {
+  if (!logsKeys) return (values, report) => apply(onePerKey(slice, rule, values, report));
   const claims = new ClaimLog(slice, slice.plan[rule.role]!.keys);
   return async (values, report, originOf) => {
     const reportAndLog: Report = (index, outcome, effect) => {
       if (outcome === 'written' || outcome === 'skipped')
-        claims.add(rule.contestedKey!(values[index]!), effect ?? outcome, originOf?.(index));
+        claims.add(wantedKeyOf(rule, values[index]!), effect ?? outcome, originOf?.(index));
       report(index, outcome, effect);
     };
     try {
-      await apply(pendingOf(slice, rule, values, reportAndLog));
+      await apply(onePerKey(slice, rule, values, reportAndLog));
     } catch (error) {
-      // What was written of a page that broke off is not met again. The first error says why it did.
+      // A resume passes over what was written of this page, so log it now. A second error would hide the first.
       await claims.store().catch(() => undefined);
       throw error;
     }
@@ -88,71 +111,29 @@ function writing<Value>(
 
 function undoableWriter<Value>(slice: Slice, rule: Rule<Value>, send: Send): Apply<Value> {
   const alreadyRight = new AlreadyRight(slice, rule);
-  const apply = guardedWriter(slice, alreadyRight.rule, send, false);
+  const apply = guardedWriter(slice, alreadyRight.rule, send, 'journaled');
   return (pending) =>
     apply(pending.map((one) => alreadyRight.watching(one))).finally(() => alreadyRight.store());
 }
 
-function blindWriter<Value>(slice: Slice, rule: Rule<Value>, send: Send): Apply<Value> {
-  return async (pending) => {
-    const changes = await decideAll(slice, rule, pending, (value) => rule.blind!(value));
-    return send([...changes.keys()], (change, reply) =>
-      changes
-        .get(change)!
-        .report(reply === 'applied' ? outcomeOf(change) : reply === 'condition failed' ? 'skipped' : reply),
-    );
-  };
-}
-
-/** One for each key. The values that lose to another with their key share its fate, and are reported with it. */
-function pendingOf<Value>(
-  slice: Slice<AnyRequest, unknown, ChangedOutput>,
+function writerWithoutReads<Value>(
+  slice: Slice,
   rule: Rule<Value>,
-  values: Value[],
-  report: Report,
-): Pending<Value>[] {
-  const { output } = slice;
-  const table = { keys: slice.plan[rule.role]!.keys, indexes: [] };
-  const byKey = new Map<string | number, number[]>();
-  for (const [index, value] of values.entries()) {
-    // No request, not even a read, takes a key that does not fit.
-    const problem = rule.wins && fitProblem(rule.keyOf(value), table);
-    if (problem) report(index, rejectionOf(slice, rule, value, problem));
-    else {
-      const id = rule.wins ? keyId(rule.keyOf(value), table.keys) : index;
-      if (!byKey.get(id)?.push(index)) byKey.set(id, [index]);
-    }
-  }
-
-  const ofLoser = (outcome: Outcome): Outcome => {
-    if (outcome instanceof Rejection) return 'skipped';
-    if (rule.wins === 'last') return outcome;
-    return typeof outcome === 'string' ? 'skipped' : { ...outcome, ifLanded: 'skipped' };
+  method: WithoutReading<Value>,
+  send: Send,
+): Apply<Value> {
+  return async (pending) => {
+    const changes = await decideAll(slice, rule, pending, (value) => method.decide(value));
+    return send([...changes.keys()], (change, reply) => {
+      const one = changes.get(change)!;
+      if (reply === 'applied') one.report(outcomeOf(change));
+      else if (reply === 'condition failed') one.report('skipped');
+      else one.report(reply);
+    });
   };
-  return [...byKey.values()].map((indexes) => {
-    const winner = indexes.at(rule.wins === 'last' ? -1 : 0)!;
-    const value =
-      rule.combine && indexes.length > 1
-        ? rule.combine(indexes.map((index) => values[index]!))
-        : values[winner]!;
-    return {
-      value,
-      report(outcome, effect) {
-        if (outcome === 'changed since') {
-          output.changedSince = (output.changedSince ?? 0) + 1;
-          if (output.changedSince <= MAX_CHANGED_KEYS)
-            (output.changedSinceKeys ??= []).push(encodeItem(keyOf(rule.keyOf(value), table.keys)));
-          outcome = 'skipped';
-        }
-        for (const index of indexes) {
-          if (index === winner) report(index, outcome, effect);
-          else report(index, ofLoser(outcome), effect && rule.wins === 'last' ? 'collided' : undefined);
-        }
-      },
-    };
-  });
 }
 
+/** For each unanswered write, whether the table shows that it was applied. */
 async function lookUp<Value>(job: Context, rule: Rule<Value>, doubts: Doubt[]): Promise<boolean[]> {
   const { keys } = job.plan[rule.role]!;
   const wanted = doubts

@@ -63,9 +63,11 @@ export function mended(job: Context): Sink<Mend | Rejection> {
     role: 'target',
     keyOf: ({ key }) => key,
     decide: ({ key, after }, before) => ({ key, before, after }),
-    blind: ({ key, after }) => ({ key, after }),
-    wins: 'last',
-    forecasts: 'wouldWrite',
+    values: { from: 'elsewhere' },
+    writes: { how: 'without reading', decide: ({ key, after }) => ({ key, after }), knowsBefore: false },
+    sharedKeys: { policy: 'last wins', counted: 'never' },
+    repeatable: false,
+    mainFigure: 'wouldWrite',
   });
   return {
     changesTable: true,
