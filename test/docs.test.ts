@@ -9,6 +9,8 @@ const PAGES = [
     .map((name) => join('docs', name)),
 ];
 const PATH_IN_REPOSITORY = /`((?:bench|bin|docs|examples|lambdas|lib|page|scripts|test)\/[\w./-]*)`/g;
+/** The example of a new operation, in docs/architecture.md. */
+const IMAGINED_PATH = 'lib/operations/touch.ts';
 
 /** A page without its blocks of code, where `#` starts no heading. */
 const prose = (page) => readFileSync(page, 'utf8').replace(/^ *```[^]*?^ *```/gm, '');
@@ -38,6 +40,6 @@ describe.each(PAGES)('%s', (page) => {
 
   test('names only paths that exist', () => {
     const paths = captured(prose(page), PATH_IN_REPOSITORY);
-    expect(paths.filter((path) => !existsSync(path))).toEqual([]);
+    expect(paths.filter((path) => path !== IMAGINED_PATH && !existsSync(path))).toEqual([]);
   });
 });
