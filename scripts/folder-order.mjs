@@ -21,6 +21,7 @@ export const FOLDERS = [
   'dynamodb/calls',
   'dynamodb/definition',
   'files/storage',
+  'files/formats/contract',
   'files/text',
   'files/formats/json',
   'files/formats/csv',

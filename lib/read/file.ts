@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
+import type { FileKind } from '../files/formats/contract/format';
+import type { ReadOptions, Row } from '../files/formats/contract/reading';
 import { refuseIdleOptions } from '../files/input/idle-options';
 import { type InputFile, listInput } from '../files/input/input';
-import { readRows } from '../files/input/read-rows';
-import { type Syntax, findSyntax } from '../files/input/syntax';
-import type { ReadOptions, Row } from '../files/text/row';
+import { findKind, readRows } from '../files/input/read-rows';
 import type { Context, Slice } from '../flow/context';
 import type { Page, Source } from '../flow/pass';
 import type { Item } from '../items/item';
@@ -102,11 +102,11 @@ export async function checkInput(job: Context, location: string): Promise<Input>
   };
 }
 
-/** The items of the first good rows, and the syntax of the first file. What is wrong with the input, the job reports. */
-export async function firstRows(job: Context, input: Input): Promise<{ items: Item[]; syntax?: Syntax }> {
+/** The items of the first good rows, and what the first file holds. What is wrong with the input, the job reports. */
+export async function firstRows(job: Context, input: Input): Promise<{ items: Item[]; kind?: FileKind }> {
   const files = (await listInput(job.files, input.location)).slice(0, FIRST_ROWS.files);
   const options = readOptions(job);
-  const syntax = files[0] && (await findSyntax(job.files, files[0], options));
+  const kind = files[0] && (await findKind(job.files, files[0], options));
   async function* allRows(): AsyncIterable<Row> {
     try {
       for (const file of files)
@@ -128,7 +128,7 @@ export async function firstRows(job: Context, input: Input): Promise<{ items: It
     characters += row.text.length;
     if (++count >= FIRST_ROWS.rows || characters >= FIRST_ROWS.characters) break;
   }
-  return { items, syntax };
+  return { items, kind };
 }
 
 /** The rows of a file, or of a folder of files. */
@@ -167,17 +167,15 @@ async function* filePages(slice: Slice, input: Input): AsyncIterable<Page<FileRo
 
   for (let index = first; index < boundary(slice.index + 1); index++) {
     const file = files[index]!;
-    const skip = index === first ? rowsDone : 0;
     const options = { ...readOptions(slice), isFollowed: index < files.length - 1 };
-    let read = 0;
-    for await (const rows of readRows(slice.files, file, options, (message) => slice.warn(message))) {
+    let read = index === first ? rowsDone : 0;
+    for await (const rows of readRows(slice.files, file, options, (message) => slice.warn(message), read)) {
       slice.signal.throwIfAborted();
-      const fresh = rows.slice(Math.max(0, skip - read));
       read += rows.length;
-      if (fresh.length > 0)
+      if (rows.length > 0)
         yield {
-          entries: fresh.map(({ line, text, read }) => ({ line, text, read, file: file.location })),
-          scanned: fresh.length,
+          entries: rows.map(({ line, text, read }) => ({ line, text, read, file: file.location })),
+          scanned: rows.length,
           cursor: JSON.stringify([index, read]),
         };
     }

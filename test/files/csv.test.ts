@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { WRITERS } from '../../lib/files/formats/write-items';
+import { LINE_WRITERS } from '../../lib/files/formats/text-formats';
 import { readRows } from '../../lib/files/input/read-rows';
 import { canonicalNumber } from '../../lib/items/number';
 import { InvalidValue } from '../../lib/items/typed-json';
@@ -226,7 +226,7 @@ describe('random items come back', () => {
       return fc.tuple(fc.constant(columns), fc.array(item, { minLength: 1, maxLength: 4 }));
     });
   const through = async (format, names, items, types) => {
-    const { header, line, extension } = WRITERS[format];
+    const { header, line, extension } = LINE_WRITERS[format];
     const lines = [...(header ? [header(names)] : []), ...items.map((item) => line(item, names))];
     const { rows } = await read(`${lines.join('\n')}\n`, { name: `out.${extension}`, types });
     // 1.0010 and 1.001 are one number to DynamoDB.
@@ -234,11 +234,11 @@ describe('random items come back', () => {
     expect(comparable(rows)).toEqual(comparable(items));
   };
 
-  test.each(Object.keys(WRITERS))('from %s, given the types that it says it loses', (format) =>
+  test.each(Object.keys(LINE_WRITERS))('from %s, given the types that it says it loses', (format) =>
     fc.assert(
       fc.asyncProperty(tables, (table) => {
         const [columns, items] = table;
-        const lost = WRITERS[format].loses ? columns.filter(([, type]) => type !== 'S') : [];
+        const lost = LINE_WRITERS[format].loses ? columns.filter(([, type]) => type !== 'S') : [];
         return through(
           format,
           columns.map(([name]) => name),

@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { WRITERS } from '../../lib/files/formats/write-items';
+import { LINE_WRITERS } from '../../lib/files/formats/text-formats';
 import { readRows } from '../../lib/files/input/read-rows';
 import { InvalidValue } from '../../lib/items/typed-json';
 import { JobError } from '../../lib/job/errors';
@@ -189,7 +189,7 @@ test('any item comes back unchanged from dynamodb-json', async () => {
     fc.asyncProperty(fc.array(map(value).map((item) => ({ ...item, id: { S: 'x' } }))), async (items) => {
       expect(
         comparable(
-          await read(items.map((item) => WRITERS['dynamodb-json'].line(item)).join('\n'), { chunk: 50 }),
+          await read(items.map((item) => LINE_WRITERS['dynamodb-json'].line(item)).join('\n'), { chunk: 50 }),
         ),
       ).toEqual(comparable(items));
     }),
@@ -210,9 +210,9 @@ test('any text comes back unchanged from csv, and no cell starts a formula', asy
   await fc.assert(
     fc.asyncProperty(text, async (S) => {
       const [item, columns] = [{ id: { S: 'x' }, text: { S } }, ['id', 'text']];
-      const line = WRITERS.csv.line(item, columns);
+      const line = LINE_WRITERS.csv.line(item, columns);
       expect(line).not.toMatch(/^x,"?[=+\-@\t\r]/);
-      expect(await read(`${WRITERS.csv.header(columns)}\n${line}\n`)).toEqual([item]);
+      expect(await read(`${LINE_WRITERS.csv.header(columns)}\n${line}\n`)).toEqual([item]);
     }),
     { seed: 2, numRuns: 500 },
   );

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
-import { WRITERS } from '../../lib/files/formats/write-items';
+import { LINE_WRITERS } from '../../lib/files/formats/text-formats';
 import { typedRow } from '../../lib/files/text/typed-row';
 import { fromStagedLine, stagedLine } from '../../lib/flow/staging/staged-line';
-import { lazyStateOf, lazyItem } from '../../lib/items/lazy-item';
+import { lazyItem, lazyStateOf } from '../../lib/items/lazy-item';
 import { encodeItem, fromTypedJson, toTypedJson } from '../../lib/items/typed-json';
 import { EVERY_TYPE } from '../support/items';
 
@@ -55,7 +55,7 @@ test('a staged line gives its key and size without decoding, and then the whole 
 
 test('an item that came on several lines is exported on one', () => {
   const item = lazyItem({ json: '{\r\n"a": {"S":"b"}\n}', size: 2, decoded: {}, decode: fromTypedJson });
-  expect(WRITERS['dynamodb-json'].line(item, [])).toBe('{"Item":{"a":{"S":"b"}}}');
+  expect(LINE_WRITERS['dynamodb-json'].line(item, [])).toBe('{"Item":{"a":{"S":"b"}}}');
 });
 
 test('the JSON form of a lazy item can be cloned into a checkpoint', () => {

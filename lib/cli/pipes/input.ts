@@ -1,8 +1,9 @@
 import { open } from 'node:fs/promises';
+import { invalidFile } from '../../files/formats/contract/reading';
 import { disk } from '../../files/storage/disk';
 import { explainIfInHome } from '../../files/storage/home-errors';
 import type { Bytes } from '../../files/storage/storage';
-import { MAX_ROW_CHARS, invalidFile } from '../../files/text/text';
+import { MAX_ROW_CHARS } from '../../files/text/text';
 import { JobError, messageOf } from '../../job/errors';
 import { defaultHome } from '../../store/file-store';
 import { Interrupted, onInterrupt } from '../session/session';

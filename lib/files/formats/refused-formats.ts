@@ -1,10 +1,10 @@
 /** Text formats that are recognised only to be refused by their name. */
 import { isObject } from '../../items/typed-json';
 import { firstOf, wrapperFields } from '../text/json-start';
-import type { FileFormat } from '../text/row';
-import { invalidFile } from '../text/text';
+import type { TextReader } from '../text/text-reader';
+import { invalidFile } from './contract/reading';
 
-function refused(matches: FileFormat['matches'], problem: string): FileFormat {
+function refused(matches: TextReader['matches'], problem: string): TextReader {
   return {
     matches,
     read(_head, _text, origin) {

@@ -1,9 +1,10 @@
-/** Refuses the options that the files' own format would pass over. */
+/** Refuses the options of a request that would have no effect on its files. */
 import { JobError } from '../../job/errors';
+import type { FileKind } from '../formats/contract/format';
+import type { ReadOptions } from '../formats/contract/reading';
 import type { Storage } from '../storage/storage';
-import type { ReadOptions } from '../text/row';
 import type { InputFile } from './input';
-import { declaredSyntax, findSyntax } from './syntax';
+import { declaredKind, findKind } from './read-rows';
 
 const CSV_OPTIONS = ['columns', 'firstRow', 'delimiter', 'decimal'] as const;
 /** A folder may hold thousands of files whose names say nothing, and the API must answer within 29 s. */
@@ -25,27 +26,35 @@ export async function refuseIdleOptions(
   }
 
   const option = CSV_OPTIONS.find((name) => options[name] !== undefined);
-  if (!option || !(await areAllJson(storage, files, options))) return;
+  if (!option) return;
+  const kind = await kindUnlessAnyHasCells(storage, files, options);
+  if (!kind) return;
   const name = option === 'columns' ? optionNames.columns : option;
+  const toReadAsCsv = listed ? '' : `, or if it is CSV, set "${optionNames.format}" to "csv"`;
   const toChoose =
     option === 'columns' && !isKeyList
       ? ' To load only some attributes, drop the others with the transform step { "remove": […] }.'
       : '';
   throw new JobError(
     'InvalidRequest',
-    `"${name}" says how to read CSV, but ${location} is read as JSON. Leave "${name}" out${listed ? '' : `, or if it is CSV, set "${optionNames.format}" to "csv"`}.${toChoose}`,
+    `"${name}" says how to read CSV, but ${location} is read as ${kind.name}. Leave "${name}" out${toReadAsCsv}.${toChoose}`,
   );
 }
 
-async function areAllJson(storage: Storage, files: InputFile[], options: ReadOptions): Promise<boolean> {
-  const declared = files.map((file) => declaredSyntax(file, options.format));
-  if (declared.includes('csv')) return false;
-  let hasJson = declared.includes('json');
+/** What the files hold. Gives nothing if the options for CSV apply to any of them, or if all are blank. */
+async function kindUnlessAnyHasCells(
+  storage: Storage,
+  files: InputFile[],
+  options: ReadOptions,
+): Promise<FileKind | undefined> {
+  const declared = files.map((file) => declaredKind(file, options));
+  if (declared.some((kind) => kind?.hasUntypedCells)) return undefined;
+  let found = declared.find(Boolean);
   const undeclared = files.filter((_, index) => !declared[index]);
   for (const file of undeclared.slice(0, MAX_FILES_OPENED)) {
-    const syntax = await findSyntax(storage, file, options);
-    if (syntax === 'csv') return false;
-    hasJson ||= syntax === 'json';
+    const kind = await findKind(storage, file, options);
+    if (kind?.hasUntypedCells) return undefined;
+    found ??= kind;
   }
-  return hasJson;
+  return found;
 }

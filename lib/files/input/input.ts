@@ -1,11 +1,11 @@
 import { hasCode } from '../../job/errors';
 import type { Format } from '../../job/request';
+import { invalidFile } from '../formats/contract/reading';
 import { type Storage, type StoredFile, isFolder, isS3, missingFile } from '../storage/storage';
-import { invalidFile } from '../text/text';
-import { LISTING, type Part, SUMMARY, readManifest } from './manifest';
+import { LISTING, type ManifestEntry, SUMMARY, readManifest } from './manifest';
 import { unlistedEntries } from './unlisted';
 
-export interface InputFile extends StoredFile, Partial<Omit<Part, 'location'>> {
+export interface InputFile extends StoredFile, Partial<Omit<ManifestEntry, 'location'>> {
   /** Set where a manifest says it. */
   format?: Format;
 }

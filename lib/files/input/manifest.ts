@@ -1,16 +1,17 @@
+/** The manifest of an export to a folder, in the layout of DynamoDB's own exports. */
 import { text } from 'node:stream/consumers';
 import { z } from 'zod';
 import { JobError } from '../../job/errors';
 import type { Format } from '../../job/request';
+import { invalidFile } from '../formats/contract/reading';
+import { WRITERS } from '../formats/formats';
 import { type Storage, fileExists, isS3, splitS3 } from '../storage/storage';
 import { writeNew } from '../storage/write-new';
-import { invalidFile } from '../text/text';
 
 export const SUMMARY = 'manifest-summary.json';
 export const LISTING = 'manifest-files.json';
 /** The format of dynabulk's exports. DynamoDB's own have the same layout, and no such field. */
 const EXPORT_VERSION = 1;
-const OUTPUT_FORMATS = { 'dynamodb-json': 'DYNAMODB_JSON', json: 'JSON', csv: 'CSV', tsv: 'TSV' } as const;
 
 const summarySchema = z.object({
   itemCount: z.int(),
@@ -24,7 +25,8 @@ const entrySchema = z.object({
   md5Checksum: z.string().optional(),
 });
 
-export interface Part {
+/** A file that a manifest lists. */
+export interface ManifestEntry {
   location: string;
   rows: number;
   /** In base64. */
@@ -38,7 +40,7 @@ export interface Part {
 export async function writeManifest(
   storage: Storage,
   folder: string,
-  parts: Part[],
+  parts: ManifestEntry[],
   about: { format: Format; tableArn: string; startTime: string; endTime: string; sample?: number },
   overwrite: boolean,
 ): Promise<void> {
@@ -55,7 +57,7 @@ export async function writeManifest(
     ...details,
     manifestFilesS3Key: keyOf(folder + LISTING),
     itemCount: parts.reduce((sum, { rows }) => sum + rows, 0),
-    outputFormat: OUTPUT_FORMATS[format],
+    outputFormat: WRITERS.find((writer) => writer.format === format)!.nameInManifest,
   };
   const listing = entries.join('');
   const holds = async (name: string, test: (found: string) => boolean): Promise<boolean> =>
@@ -83,7 +85,7 @@ export async function writeManifest(
 export async function readManifest(
   storage: Storage,
   folder: string,
-): Promise<{ format: Format; parts: Part[] }> {
+): Promise<{ format: Format; parts: ManifestEntry[] }> {
   const parse = <Schema extends z.ZodType>(schema: Schema, json: string, name: string): z.infer<Schema> => {
     try {
       return schema.parse(JSON.parse(json));
@@ -101,9 +103,7 @@ export async function readManifest(
   }
   if (summary.exportType === 'INCREMENTAL_EXPORT')
     throw invalidFile(origin, 'an incremental export holds changes, not items. Use a full export');
-  const format = (Object.keys(OUTPUT_FORMATS) as Format[]).find(
-    (name) => OUTPUT_FORMATS[name] === summary.outputFormat,
-  );
+  const format = WRITERS.find(({ nameInManifest }) => nameInManifest === summary.outputFormat)?.format;
   if (!format)
     throw invalidFile(origin, `the format ${summary.outputFormat} cannot be read. Export as DYNAMODB_JSON`);
 

@@ -1,52 +1,108 @@
+/** Opens a file, and hands it to the format that its first bytes show. */
 import { createHash } from 'node:crypto';
-import { formatFor } from '../formats/formats';
+import type { FileFormat, FileKind } from '../formats/contract/format';
+import {
+  type OpenFile,
+  type Origin,
+  type ReadOptions,
+  type Rows,
+  invalidFile,
+} from '../formats/contract/reading';
+import { kindByName, sniffFormat } from '../formats/formats';
+import { peek } from '../storage/peek';
 import type { Bytes, Storage } from '../storage/storage';
-import { jsonStart } from '../text/json-start';
-import type { ReadOptions, Rows } from '../text/row';
-import { type Origin, invalidFile, peek, readText } from '../text/text';
 import type { InputFile } from './input';
-import { declaredSyntax, syntaxOfText } from './syntax';
 
-/** Streams the rows of one file. At its end, checks it against what its manifest says. */
+interface Download {
+  format: FileFormat;
+  file: OpenFile;
+  /** The MD5 of the whole file, in base64. Only for a file whose manifest gives one. */
+  checksum(): Promise<string>;
+  close(): void;
+}
+
+/**
+ * Streams the rows of one file, without the first `cursor` of them. At the file's end, checks it against
+ * what its manifest says.
+ */
 export async function* readRows(
   storage: Storage,
   file: InputFile,
   options: ReadOptions,
   warn: Origin['warn'],
+  cursor = 0,
 ): Rows {
-  const origin = { location: file.location, warn };
-  const md5 = createHash('md5');
-  async function* bytes(): Bytes {
-    for await (const chunk of storage.read(file.location)) {
+  const isExported = file.format !== undefined;
+  const fileOptions = {
+    ...options,
+    format: file.format ?? options.format,
+    isExported,
+    declared: isExported ? [] : options.declared,
+  };
+  const download = await open(storage, file, warn);
+  let count = cursor;
+  try {
+    for await (const rows of download.format.read(download.file, fileOptions, cursor)) {
+      count += rows.length;
+      yield rows;
+    }
+  } finally {
+    download.close();
+  }
+
+  if (file.md5 && (await download.checksum()) !== file.md5)
+    throw invalidFile(file, 'its checksum is not the one in the manifest, so it is damaged or was edited');
+  if (file.rows !== undefined && count !== file.rows)
+    throw invalidFile(file, `it has ${count} items, but the manifest says ${file.rows}`);
+}
+
+/** What a file holds by its manifest, else by the request, else by its name. */
+export function declaredKind(file: InputFile, { format }: ReadOptions): FileKind | undefined {
+  return kindByName(file.location, file.format ?? format);
+}
+
+/** Opens the file only if nothing declares its kind. A blank file then has none. */
+export async function findKind(
+  storage: Storage,
+  file: InputFile,
+  options: ReadOptions,
+): Promise<FileKind | undefined> {
+  const declared = declaredKind(file, options);
+  if (declared) return declared;
+  const download = await open(storage, file, () => {});
+  try {
+    return await download.format.kindByContent(download.file, options);
+  } finally {
+    download.close();
+  }
+}
+
+async function open(storage: Storage, file: InputFile, warn: Origin['warn']): Promise<Download> {
+  const { location, size } = file;
+  let checksum: string | undefined;
+  async function* hashed(): AsyncGenerator<Buffer, void> {
+    const md5 = createHash('md5');
+    for await (const chunk of storage.read(location)) {
       if (file.md5) md5.update(chunk);
       yield chunk;
     }
+    checksum = md5.digest('base64');
   }
 
-  const [chunks, text] = await peek(readText(bytes(), origin, options.encoding));
-  const head = chunks.join('');
-  const format = file.format ?? options.format;
-  const isCsv = (declaredSyntax(file, format) ?? syntaxOfText(head)) === 'csv';
-  const syntax = isCsv && /\S/.test(head) ? 'csv' : 'json';
-  const own = {
-    ...options,
-    format,
-    isExported: Boolean(file.format),
-    declared: file.format ? [] : options.declared,
+  const stream = hashed();
+  const [head, bytes] = await peek(stream);
+  return {
+    format: sniffFormat(Buffer.concat(head)),
+    file: { location, size, warn, bytes, readRange: (range) => storage.read(location, range) },
+    // A format that reads by ranges leaves the stream unfinished.
+    checksum: async () => checksum ?? md5Of(storage.read(location)),
+    // Not awaited, since a chunk that was asked for in advance may be slow to come.
+    close: () => void stream.return().catch(() => {}),
   };
-  for (const name of own.declared) {
-    if (syntax === 'json' && own.types.get(name) === 'JSON')
-      warn(`The type JSON is for cells of CSV. In a JSON file, "${name}" is read as it is.`);
-  }
-  const reader = formatFor({ head, syntax, json: jsonStart(head), options: own });
-  let count = 0;
-  for await (const rows of reader.read(head, text, origin, own)) {
-    count += rows.length;
-    yield rows;
-  }
+}
 
-  if (file.md5 && md5.digest('base64') !== file.md5)
-    throw invalidFile(origin, 'its checksum is not the one in the manifest, so it is damaged or was edited');
-  if (file.rows !== undefined && count !== file.rows)
-    throw invalidFile(origin, `it has ${count} items, but the manifest says ${file.rows}`);
+async function md5Of(bytes: Bytes): Promise<string> {
+  const md5 = createHash('md5');
+  for await (const chunk of bytes) md5.update(chunk);
+  return md5.digest('base64');
 }

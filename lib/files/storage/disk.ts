@@ -16,6 +16,7 @@ import {
 import { basename, dirname, join, sep } from 'node:path';
 import { JobError, messageOf } from '../../job/errors';
 import {
+  type Bytes,
   type Storage,
   type StoredFile,
   type WriteOptions,
@@ -52,10 +53,14 @@ export const disk: Storage = {
     return files;
   },
 
-  async *read(location) {
+  async *read(location, range) {
     let handle: FileHandle | undefined;
     try {
       handle = await open(location);
+      if (range) {
+        yield* handle.createReadStream({ start: range.start, end: range.end - 1, autoClose: false }) as Bytes;
+        return;
+      }
       for (let size = CHUNK_BYTES; ;) {
         const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafe(size), 0, size, null);
         if (bytesRead === 0) return;

@@ -4,7 +4,15 @@ import type { ServiceConfig } from '../../aws/credentials/service-config';
 import { disk } from './disk';
 import { explainIfInHome } from './home-errors';
 import type { S3Storage } from './s3';
-import { type Bytes, type Content, type Storage, type StoredFile, type WriteOptions, isS3 } from './storage';
+import {
+  type ByteRange,
+  type Bytes,
+  type Content,
+  type Storage,
+  type StoredFile,
+  type WriteOptions,
+  isS3,
+} from './storage';
 
 /** Sends each call to the disk or to S3. The S3 client is loaded on first use, since it is slow to load. */
 export class Files implements Storage {
@@ -34,8 +42,8 @@ export class Files implements Storage {
     return (await this.at(folder)).list(folder);
   }
 
-  async *read(location: string): Bytes {
-    yield* (await this.at(location)).read(location);
+  async *read(location: string, range?: ByteRange): Bytes {
+    yield* (await this.at(location)).read(location, range);
   }
 
   async write(location: string, content: Content, options?: WriteOptions): Promise<void> {
@@ -87,6 +95,9 @@ export function bytesOfLines(lines: string[]): Buffer {
 function chunkSizeFor(bytes: number): number {
   return Math.min(1024 * 1024, Math.max(1024, bytes));
 }
+
+/** The level for what one worker must pack on its own. */
+export const QUICKEST_GZIP = 1;
 
 export function pack(bytes: Buffer, level?: number): Promise<Buffer> {
   return promisify(gzip)(bytes, { level, chunkSize: chunkSizeFor(bytes.length >> 2) });

@@ -9,7 +9,7 @@ export function changingOnlyIf(files: Storage, confirm: () => Promise<void>): St
   }
   return {
     stat: (location) => files.stat(location),
-    read: (location) => files.read(location),
+    read: (location, range) => files.read(location, range),
     list: (folder) => files.list(folder),
     async write(location, content, options) {
       await confirm();

@@ -40,7 +40,7 @@ export function withSpool(files: Storage, pipe: string, spool: string): Storage 
       const found = await files.stat(real(location));
       return found && { ...found, location };
     },
-    read: (location) => files.read(real(location)),
+    read: (location, range) => files.read(real(location), range),
     list: (folder) => files.list(folder),
     write: (location, content, options) => files.write(location, content, options),
     remove: (locations) => files.remove(locations),

@@ -15,6 +15,7 @@ import { explain, faultKind, isNamed, statusOf } from '../../aws/retry/faults';
 import { JobError, retryableError } from '../../job/errors';
 import { retryEmptyReplies } from './s3-replies';
 import {
+  type ByteRange,
   type Bytes,
   type Content,
   type Storage,
@@ -77,13 +78,14 @@ export class S3Storage implements Storage {
   }
 
   /** The SDK does not retry a download that breaks midway, so this picks it up where it broke. */
-  async *read(location: string): Bytes {
-    let offset = 0;
+  async *read(location: string, range?: ByteRange): Bytes {
+    let offset = range?.start ?? 0;
+    const last = range ? range.end - 1 : '';
     let version: string | undefined;
     for (let failures = 0; ; failures++) {
       let started = false;
       try {
-        const rest = offset > 0 ? { Range: `bytes=${offset}-`, IfMatch: version } : {};
+        const rest = range || offset > 0 ? { Range: `bytes=${offset}-${last}`, IfMatch: version } : {};
         const { Body, ETag } = await this.client.send(
           new GetObjectCommand({ ...splitS3(location), ...rest }),
         );

@@ -14,6 +14,12 @@ export interface StoredFile {
 
 export type Bytes = AsyncIterable<Buffer>;
 
+/** From `start` up to `end`, which is left out. It must lie within the file, and not be empty. */
+export interface ByteRange {
+  start: number;
+  end: number;
+}
+
 export interface WriteOptions {
   /** Fails with `FileExists` rather than replace a file, even one that appears during the write. */
   onlyIfAbsent?: boolean;
@@ -24,7 +30,7 @@ export interface Storage {
   stat(location: string): Promise<StoredFile | undefined>;
   /** Every file below the folder, at any depth, in no particular order. */
   list(folder: string): Promise<StoredFile[]>;
-  read(location: string): Bytes;
+  read(location: string, range?: ByteRange): Bytes;
   /** Durable once it resolves. The file appears whole or not at all. */
   write(location: string, content: Content, options?: WriteOptions): Promise<void>;
   remove(locations: string[]): Promise<void>;

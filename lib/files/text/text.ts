@@ -1,7 +1,10 @@
+/** From a file's bytes to its text and its lines. */
 import { isAscii, isUtf8 } from 'node:buffer';
 import { Readable, pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { JobError, messageOf, printable } from '../../job/errors';
+import { JobError, messageOf } from '../../job/errors';
+import { type Origin, invalidFile } from '../formats/contract/reading';
+import { HEAD_LENGTH, peek } from '../storage/peek';
 import type { Bytes } from '../storage/storage';
 
 /** The longest row. The JSON of a 400 KB item can be about twelve times its size. */
@@ -9,7 +12,6 @@ export const MAX_ROW_CHARS = 8_000_000;
 /** Past its first 100 MB, a gzip file may not expand more than this many times. */
 const MAX_EXPANSION = 500;
 const FREE_EXPANSION_BYTES = 100_000_000;
-export const HEAD_LENGTH = 64 * 1024;
 /** A tar archive has its mark after the first file's name. */
 const MAGIC_BYTES = 264;
 const OTHER_FORMATS: [magic: RegExp, name: string][] = [
@@ -34,44 +36,6 @@ const OTHER_FORMATS: [magic: RegExp, name: string][] = [
 ];
 
 export type Text = AsyncIterable<string>;
-
-/** The file being read, for messages. */
-export interface Origin {
-  location: string;
-  warn(message: string): void;
-}
-
-export function invalidFile(
-  { location }: Pick<Origin, 'location'>,
-  problem: string,
-  line?: number,
-): JobError {
-  return new JobError('InvalidFile', `${location}${line ? `, line ${line}` : ''}: ${printable(problem)}.`);
-}
-
-/** Looks at the start of a stream without using it up. */
-export async function peek<Chunk extends Buffer | string>(
-  stream: AsyncIterable<Chunk>,
-  atLeast = HEAD_LENGTH,
-): Promise<[head: Chunk[], whole: AsyncIterable<Chunk>]> {
-  const iterator = stream[Symbol.asyncIterator]();
-  const head: Chunk[] = [];
-  for (let length = 0; length < atLeast;) {
-    const next = await iterator.next();
-    if (next.done) break;
-    head.push(next.value);
-    length += next.value.length;
-  }
-  async function* whole(): AsyncIterable<Chunk> {
-    try {
-      yield* head;
-      yield* { [Symbol.asyncIterator]: () => iterator };
-    } finally {
-      await iterator.return?.();
-    }
-  }
-  return [head, whole()];
-}
 
 /** A file's text, whatever its compression and encoding. */
 export async function* readText(stored: Bytes, origin: Origin, encoding?: string): Text {

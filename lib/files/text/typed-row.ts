@@ -2,7 +2,7 @@
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import type { Item } from '../../items/item';
 import { decodeItem } from '../../items/typed-json';
-import type { RowItem } from './row';
+import type { RowItem } from '../formats/contract/reading';
 
 /**
  * `parsed` was read from `json`. Whatever sets that text apart from the checked item (a space, an

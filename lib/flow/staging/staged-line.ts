@@ -2,7 +2,7 @@
  * A checked item, as an import stages it: its size, its key and the whole item, with tabs between.
  * So it can be written without being decoded again. Version 1 staged the item alone.
  */
-import type { RowItem } from '../../files/text/row';
+import type { RowItem } from '../../files/formats/contract/reading';
 import { type Item, keyOf } from '../../items/item';
 import { lazyItem } from '../../items/lazy-item';
 import { fromTypedJson, toTypedJson } from '../../items/typed-json';

@@ -1,4 +1,4 @@
-import { WRITERS, formatOf } from '../../files/formats/write-items';
+import { writerByName, writerFor } from '../../files/formats/formats';
 import { listInput } from '../../files/input/input';
 import { realLocation } from '../../files/storage/disk';
 import { isFolder } from '../../files/storage/storage';
@@ -18,7 +18,7 @@ const UNWRITTEN =
 
 function refuseMisleadingName({ file, format }: Request): void {
   const [extension] = UNWRITTEN.exec(file) ?? [];
-  if (extension && !format)
+  if (extension && !format && !writerByName(file))
     throw new JobError(
       'InvalidRequest',
       `An export cannot write a ${extension} file. End the name in .json, .csv or .tsv, with .gz to compress it, or set "format" to keep this name.`,
@@ -29,11 +29,12 @@ function refuseMisleadingName({ file, format }: Request): void {
 export async function checkExportFile(job: Context<Request>): Promise<void> {
   const { request, plan } = job;
   refuseMisleadingName(request);
-  const { loses, header } = WRITERS[formatOf(request)];
-  if (request.columns && !header)
+  const { loses, hasColumns } = writerFor(request);
+  if (request.columns && !hasColumns)
     throw new JobError('InvalidRequest', '"columns" needs the format "csv" or "tsv".');
   if (!isFolder(request.file) && !request.where) await refuseLargeExport(job);
-  await (isFolder(request.file) ? refuseTakenFolder : refuseTakenFile)(job, request.file);
+  if (isFolder(request.file)) await refuseTakenFolder(job, request.file);
+  else await refuseTakenFile(job, request.file);
   if (!plan.pipes?.output) await refuseUnwritable(request.file);
   await refuseReplacingKeys(job);
   if (loses) job.warn(loses);

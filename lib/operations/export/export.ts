@@ -1,5 +1,4 @@
 import { checkExpressions } from '../../checks/expressions';
-import { formatOf } from '../../files/formats/write-items';
 import { isFolder } from '../../files/storage/storage';
 import type { Operation } from '../../flow/operation';
 import { pass } from '../../flow/pass';
@@ -11,9 +10,10 @@ import { items } from '../../read/table';
 import { checkColumns } from './check-columns';
 import { checkExportFile } from './check-export';
 import { singleFile } from './one-file';
-import { partsFolder } from './parts';
+import { outputFileOf } from './output-file';
 import { isStreamed } from './pipe';
 import { exportedParts } from './sink';
+import { partsFolder } from './staged-parts';
 
 /** The columns of a single CSV file are known once every item has been read. */
 export const exportItems: Operation<RequestOf<'export'>, { list?: KeyList; columns?: string[] }> = {
@@ -30,16 +30,17 @@ export const exportItems: Operation<RequestOf<'export'>, { list?: KeyList; colum
 
   stages(job) {
     const { list, columns = [] } = job.state;
-    const passedOn = formatOf(job.request) === 'dynamodb-json';
+    const file = outputFileOf(job.request);
+    const passedOn = file.writer.passesItemsOn;
+    const needsJoining = !isFolder(file.location) && !isStreamed(job, file);
     return [
       list && readKeys(job, list),
       pass('export', {
         from: list ? listedItems(job, list) : sampled(job, items(job, { passedOn })),
         to: exportedParts(job),
       }),
-      !isFolder(job.request.file) &&
-        !isStreamed(job) &&
-        pass('assemble', { from: allParts(partsFolder(job)), to: singleFile(job, columns), counted: [] }),
+      needsJoining &&
+        pass('assemble', { from: allParts(partsFolder(job)), to: singleFile(file, columns), counted: [] }),
     ];
   },
 };

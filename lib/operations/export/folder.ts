@@ -1,30 +1,41 @@
+/** An export to a folder: a file for each part, and a manifest that lists them. */
 import { createHash } from 'node:crypto';
-import { WRITERS } from '../../files/formats/write-items';
-import { LISTING, type Part, SUMMARY, readManifest, writeManifest } from '../../files/input/manifest';
+import type { EncodedPart } from '../../files/formats/contract/writing';
+import { WRITERS } from '../../files/formats/formats';
+import {
+  LISTING,
+  type ManifestEntry,
+  SUMMARY,
+  readManifest,
+  writeManifest,
+} from '../../files/input/manifest';
 import { refuseSpecialFile } from '../../files/storage/disk';
-import { bytesOfLines, packChunks } from '../../files/storage/files';
 import type { StoredFile } from '../../files/storage/storage';
 import type { Context, EndedPass, Slice } from '../../flow/context';
-import { type PartOutput, nextPartName, sortParts } from '../../flow/parts';
+import { nextPartName, sortParts } from '../../flow/parts';
 import { takesSample } from '../../flow/sample';
 import { JobError, hasCode } from '../../job/errors';
-import type { AnyRequest, Format } from '../../job/request';
+import type { Format } from '../../job/request';
 import { loadJob } from '../../store/job-store';
-import type { Lines } from './lines';
+import type { OutputFile } from './output-file';
 
+/** Any gzipped file, or the ending that a format gives its parts. */
+const EXTENSIONS = ['\\w+\\.gz', ...WRITERS.map(({ partExtension }) => partExtension.replaceAll('.', '\\.'))];
 /** A part's name carries its count and checksum, so that no checkpoint has to list its parts. */
-const PART = /\/data\/([a-z0-9-]+)-part-\d+-\d+-\d+-(\d+)-([0-9a-f]{32})\.\w+\.gz$/;
+const PART_NAME = new RegExp(
+  String.raw`/data/([a-z0-9-]+)-part-\d+-\d+-\d+-(\d+)-([0-9a-f]{32})\.(?:${EXTENSIONS.join('|')})$`,
+);
 const MANIFESTS = [LISTING, SUMMARY];
 
 /** The id of the job that wrote a part. */
 function ownerOf({ location }: { location: string }): string | undefined {
-  return PART.exec(location)?.[1];
+  return PART_NAME.exec(location)?.[1];
 }
 
 /** Whether an export with `overwrite` may replace or remove the file. */
 export function belongsToExport(folder: string, location: string): boolean {
   if (MANIFESTS.some((name) => location === folder + name)) return true;
-  return location.startsWith(`${folder}data/`) && PART.test(location);
+  return location.startsWith(`${folder}data/`) && PART_NAME.test(location);
 }
 
 async function refuseSpecialFiles(folder: string): Promise<void> {
@@ -66,20 +77,16 @@ export async function refuseOtherManifest({ files, request }: Context, folder: s
   if (found) throw takenMeanwhile(folder, found.location);
 }
 
-export async function writePart(
-  slice: Slice<AnyRequest, unknown, PartOutput>,
-  folder: string,
-  format: Format,
-  { chunks, rows, columns }: Lines,
+export async function writeFolderPart(
+  slice: Slice,
+  { location: folder, writer }: OutputFile,
+  part: EncodedPart,
 ): Promise<void> {
-  const { header } = WRITERS[format];
-  const content = await packChunks([bytesOfLines(header ? [header(columns)] : []), ...chunks]);
+  const content = await writer.fileOf(part);
   const md5 = createHash('md5').update(content).digest('hex');
   await refuseOtherManifest(slice, folder);
-  await slice.files.write(
-    `${folder}data/${slice.id}-${nextPartName(slice)}-${rows}-${md5}.${WRITERS[format].extension}.gz`,
-    content,
-  );
+  const name = `${slice.id}-${nextPartName(slice)}-${part.rows}-${md5}.${writer.partExtension}`;
+  await slice.files.write(`${folder}data/${name}`, content);
 }
 
 /** Removes this job's stray parts, writes the manifest, and only then removes an earlier export's parts. */
@@ -88,7 +95,7 @@ export async function finishFolder(
   folder: string,
   format: Format,
   { segments }: EndedPass,
-): Promise<Part[]> {
+): Promise<ManifestEntry[]> {
   await refuseNewcomers(job, folder);
   const files = await job.files.list(`${folder}data/`);
   const isOurs = ({ location }: { location: string }): boolean =>
@@ -97,7 +104,7 @@ export async function finishFolder(
   await job.files.remove(sorted.strays.map(({ location }) => location));
 
   const parts = sorted.parts.map(({ location }) => {
-    const [, , rows, md5 = ''] = PART.exec(location)!;
+    const [, , rows, md5 = ''] = PART_NAME.exec(location)!;
     return { location, rows: Number(rows), md5: Buffer.from(md5, 'hex').toString('base64') };
   });
   const { overwrite = false } = job.request;

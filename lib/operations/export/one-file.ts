@@ -1,16 +1,16 @@
+/** An export to one file: its limits, and the pass that joins its parts. */
 import { Readable, pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { WRITERS, formatOf } from '../../files/formats/write-items';
+import type { StagedPart } from '../../files/formats/contract/writing';
 import { refuseSpecialFile } from '../../files/storage/disk';
-import { bytesOfLines, pack } from '../../files/storage/files';
 import { type Bytes, type StoredFile, fileExists, folderInTheWay } from '../../files/storage/storage';
 import { haveSameBytes, writeNew } from '../../files/storage/write-new';
 import type { Context, Slice } from '../../flow/context';
 import type { Sink } from '../../flow/pass';
 import { JobError } from '../../job/errors';
-import type { RequestOf } from '../../job/request';
-import { bytesToWiden, isGzipped, partContent } from './parts';
+import type { OutputFile } from './output-file';
 import { sendWhole } from './pipe';
+import { bytesToWiden, readStagedPart } from './staged-parts';
 
 /**
  * One worker joins the parts. On Lambda it has five minutes, or about 87 s of CPU at the default size.
@@ -50,10 +50,11 @@ export async function refuseTakenFile({ files, request, plan }: Context, file: s
 }
 
 export function refuseLongWidening(
-  { host, request }: Pick<Slice<RequestOf<'export'>>, 'host' | 'request'>,
+  { host }: Pick<Slice, 'host'>,
+  { isGzipped }: Pick<OutputFile, 'isGzipped'>,
   bytes: number,
 ): void {
-  const limit = MAX_WIDENED_GB_ON_LAMBDA[isGzipped(request) ? 'gzipped' : 'plain'];
+  const limit = MAX_WIDENED_GB_ON_LAMBDA[isGzipped ? 'gzipped' : 'plain'];
   if (!host.inProcess && bytes > limit * 1e9) {
     throw new JobError(
       'FileTooLarge',
@@ -63,45 +64,40 @@ export function refuseLongWidening(
 }
 
 /** Joins the staged parts into the one file. By now all the columns are known. */
-export function singleFile({ request }: Context<RequestOf<'export'>>, columns: string[]): Sink<StoredFile[]> {
-  return { open: (slice) => ({ write: ([parts]) => assemble({ ...slice, request }, parts!, columns) }) };
+export function singleFile(file: OutputFile, columns: string[]): Sink<StoredFile[]> {
+  return { open: (slice) => ({ write: ([parts]) => assemble(slice, file, parts!, columns) }) };
 }
 
 async function assemble(
-  slice: Slice<RequestOf<'export'>>,
+  slice: Slice,
+  file: OutputFile,
   parts: StoredFile[],
   columns: string[],
 ): Promise<void> {
-  const { files, request } = slice;
-  refuseLargeFile(
-    slice,
-    parts.reduce((sum, { size }) => sum + size, 0),
-    'file',
-  );
-  refuseLongWidening(slice, bytesToWiden(parts, columns));
-  const { header } = WRITERS[formatOf(request)];
-  const gzipped = isGzipped(request);
-  async function* content(): Bytes {
-    // Even an empty gzip file needs one member.
-    if (header || parts.length === 0) {
-      const top = bytesOfLines(header ? [header(columns)] : []);
-      yield gzipped ? await pack(top) : top;
-    }
+  const { files, signal } = slice;
+  const { location, isGzipped } = file;
+  const size = parts.reduce((sum, part) => sum + part.size, 0);
+  refuseLargeFile(slice, size, 'file');
+  refuseLongWidening(slice, file, bytesToWiden(parts, columns));
+
+  async function* stagedParts(): AsyncIterable<StagedPart> {
     for (const part of parts) {
-      slice.signal.throwIfAborted();
-      yield* partContent(files, request, part, columns);
+      signal.throwIfAborted();
+      yield await readStagedPart(files, part.location, file, columns);
     }
   }
-  if (slice.plan.pipes?.output) return sendWhole(slice, content());
+  const content = (): Bytes => file.writer.join(stagedParts(), { columns, isGzipped });
+  if (slice.plan.pipes?.output) return sendWhole(slice, location, content());
+
   const isOwn = async (): Promise<boolean> => {
-    if (await haveSameBytes(files.read(request.file), content, slice.signal)) return true;
-    if (!gzipped) return false;
-    // Another version of zlib, or of this program, packs the same text into other bytes.
-    const found = gunzipped(files.read(request.file));
-    return haveSameBytes(found, () => gunzipped(content()), slice.signal).catch(unlessNotGzip);
+    if (await haveSameBytes(files.read(location), content, signal)) return true;
+    if (!isGzipped) return false;
+    // Another version of zlib, or of this program, packs the same content into other bytes.
+    const found = gunzipped(files.read(location));
+    return haveSameBytes(found, () => gunzipped(content()), signal).catch(unlessNotGzip);
   };
-  if (request.overwrite) await files.write(request.file, content());
-  else await writeNew(files, request.file, content, isOwn);
+  if (slice.request.overwrite) await files.write(location, content());
+  else await writeNew(files, location, content, isOwn);
 }
 
 function gunzipped(bytes: Bytes): Bytes {

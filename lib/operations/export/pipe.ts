@@ -1,64 +1,71 @@
 /** An export to a pipe. What was sent cannot be taken back, so no step of it is ever repeated. */
-import { WRITERS, formatOf } from '../../files/formats/write-items';
-import { bytesOfLines } from '../../files/storage/files';
+import type { EncodedPart } from '../../files/formats/contract/writing';
 import { ReaderLeft } from '../../files/storage/pipes';
+import type { Bytes } from '../../files/storage/storage';
 import type { Context, Slice } from '../../flow/context';
+import { slot } from '../../flow/slot';
 import { JobError } from '../../job/errors';
-import type { RequestOf } from '../../job/request';
 import { updateJob } from '../../store/job-store';
-import type { Lines } from './lines';
-import { isGzipped } from './parts';
+import type { OutputFile } from './output-file';
 
-type Export = Context<RequestOf<'export'>>;
-type Sending = Slice<RequestOf<'export'>, unknown, { sent: number }>;
+/** How many items the segment had sent at its checkpoint. */
+const notes = slot<{ sent: number }>();
 
-/** Whether lines go out as they are read. A CSV header waits for every item, unless the columns are named. */
-export function isStreamed({ plan, request }: Export): boolean {
-  if (isGzipped(request)) return false;
-  return Boolean(plan.pipes?.output && (request.columns ?? !WRITERS[formatOf(request)].header));
+/** Whether parts go out as they are read. A header waits for every item, unless the request names the columns. */
+export function isStreamed(
+  { plan }: Pick<Context, 'plan'>,
+  { writer, columns, isGzipped }: OutputFile,
+): boolean {
+  if (!plan.pipes?.output || isGzipped || !writer.streamStart) return false;
+  return columns !== undefined || !writer.hasColumns;
 }
 
 /** A worker that crashed may have sent more than its checkpoint knows of. */
-export function refuseRepeat({ host, index, output, request }: Sending): void {
-  if ((host.pipes!.output!.sent.get(index) ?? 0) !== (output.sent ?? 0)) throw brokeOff(request.file);
+export function refuseRepeat(slice: Slice, { location }: OutputFile): void {
+  const sent = slice.host.pipes!.output!.sent.get(slice.index) ?? 0;
+  if (sent !== (notes.of(slice).sent ?? 0)) throw brokeOff(location);
 }
 
-export async function sendLines(slice: Sending, { chunks, rows, columns }: Lines): Promise<void> {
+export async function sendPart(slice: Slice, file: OutputFile, part: EncodedPart): Promise<void> {
   const pipe = slice.host.pipes!.output!;
-  const sent = (slice.output.sent ?? 0) + rows;
+  const sent = (notes.of(slice).sent ?? 0) + part.rows;
   pipe.sent.set(slice.index, sent);
-  const bytes = Buffer.concat([...headerIfDue(slice, columns), ...chunks]);
-  await orCancel(slice, pipe.send(bytes, slice.signal));
-  slice.output.sent = sent;
+  const bytes = Buffer.concat([...startIfDue(slice, file, part.columns), ...part.chunks]);
+  await cancelIfReaderLeft(slice, file.location, pipe.send(bytes, slice.signal));
+  notes.of(slice).sent = sent;
 }
 
-export async function endStream(job: Export, columns: string[]): Promise<void> {
-  await orCancel(job, job.host.pipes!.output!.complete(headerIfDue(job, columns)[0]));
+export async function endStream(job: Context, file: OutputFile, columns: string[]): Promise<void> {
+  const start = startIfDue(job, file, columns);
+  const last = start.length > 0 ? Buffer.concat(start) : undefined;
+  await cancelIfReaderLeft(job, file.location, job.host.pipes!.output!.complete(last));
 }
 
 /** Sends a file that had to be put together first. */
-export async function sendWhole(
-  slice: Slice<RequestOf<'export'>>,
-  content: AsyncIterable<Buffer>,
-): Promise<void> {
+export async function sendWhole(slice: Slice, location: string, content: Bytes): Promise<void> {
   const pipe = slice.host.pipes!.output!;
-  if (pipe.begun) throw brokeOff(slice.request.file);
-  for await (const bytes of content) await orCancel(slice, pipe.send(bytes, slice.signal));
-  await orCancel(slice, pipe.complete());
+  if (pipe.begun) throw brokeOff(location);
+  for await (const bytes of content)
+    await cancelIfReaderLeft(slice, location, pipe.send(bytes, slice.signal));
+  await cancelIfReaderLeft(slice, location, pipe.complete());
 }
 
-function headerIfDue({ host, request }: Export, columns: string[]): Buffer[] {
-  const { header } = WRITERS[formatOf(request)];
-  return header && !host.pipes!.output!.begun ? [bytesOfLines([header(columns)])] : [];
+/** What comes before the first part, such as a header, unless it has been sent. */
+function startIfDue({ host }: Pick<Context, 'host'>, { writer }: OutputFile, columns: string[]): Buffer[] {
+  return host.pipes!.output!.begun ? [] : writer.streamStart!(columns);
 }
 
 /** A reader that leaves cancels the job. The first reason to stop is the one that stands. */
-async function orCancel({ store, id, request }: Export, sending: Promise<void>): Promise<void> {
+async function cancelIfReaderLeft(
+  { store, id }: Pick<Context, 'store' | 'id'>,
+  location: string,
+  sending: Promise<void>,
+): Promise<void> {
   try {
     await sending;
   } catch (error) {
     if (!(error instanceof ReaderLeft)) throw error;
-    const warning = `${request.file} was closed before the end of the export.`;
+    const warning = `${location} was closed before the end of the export.`;
     await updateJob(store, id, (job) =>
       job.stop
         ? undefined

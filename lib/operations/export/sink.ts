@@ -1,39 +1,49 @@
-/** Writes items as parts: into a folder, or for a single file into scratch files that a later pass joins. */
-import { WRITERS, formatOf } from '../../files/formats/write-items';
+/** Writes items as parts: into a folder, down a pipe, or into scratch files that a later pass joins into one. */
 import { isFolder } from '../../files/storage/storage';
-import { type Context, type EndedPass, type Slice, sumOutput } from '../../flow/context';
-import { type PartOutput, bufferTimer } from '../../flow/parts';
+import type { Context, EndedPass, Slice } from '../../flow/context';
+import { bufferTimer } from '../../flow/parts';
 import type { Ending, Sink, Writer } from '../../flow/pass';
 import { scaled } from '../../flow/sample';
+import { slot } from '../../flow/slot';
 import { type Item, itemSize } from '../../items/item';
 import { lazyStateOf } from '../../items/lazy-item';
 import type { RequestOf } from '../../job/request';
 import type { Result } from '../../job/results';
 import { foreseen } from '../../write/preview/dry-run';
 import { forecastOf } from '../../write/preview/forecast';
-import { finishFolder, refuseNewcomers, refuseOtherManifest, writePart } from './folder';
-import { LineBuffer, orderedColumns } from './lines';
+import { finishFolder, refuseNewcomers, refuseOtherManifest, writeFolderPart } from './folder';
 import { refuseLargeFile, refuseTakenFile } from './one-file';
-import { stagePart } from './parts';
-import { endStream, isStreamed, refuseRepeat, sendLines } from './pipe';
+import { type OutputFile, outputFileOf } from './output-file';
+import { PartBuffer, orderedColumns } from './part-buffer';
+import { endStream, isStreamed, refuseRepeat, sendPart } from './pipe';
+import { stagePart } from './staged-parts';
 
 /** A process runs up to 40 workers on one heap; a Lambda function runs one. */
 const PART_BYTES = { inProcess: 750_000, onLambda: 16_000_000 };
 
-type Request = RequestOf<'export'>;
-type Output = PartOutput & { columns: string[]; bytes: number; sent: number };
+type Export = Context<RequestOf<'export'>, object>;
 
-export function exportedParts(job: Context<Request, object>): Sink<Item> {
+const notes = slot<{
+  /** The attributes that the segment's items have had, if the format has columns. */
+  columns: string[];
+  /** The size of those items, by which an export to one file is limited. */
+  bytes: number;
+}>();
+
+export function exportedParts(job: Export): Sink<Item> {
+  const file = outputFileOf(job.request);
   return {
     async open(slice) {
-      await checkAgain({ ...slice, request: job.request });
-      return partWriter({ ...slice, request: job.request });
+      await refuseTakenSince(slice, file.location);
+      return partWriter(slice, file);
     },
-    end: (ended) => end(job, ended),
+    end: (ended) => end(job, file, ended),
     dryRun: {
-      open: (slice) => measuringWriter({ ...slice, request: job.request }),
+      open: (slice) => measuringWriter(slice, file),
       end(ended) {
-        refuseMeasured(job, ended);
+        // These refuse what the real run would: too many columns, or too large a file.
+        foundColumns(job, file, ended);
+        if (!isFolder(file.location)) refuseLargeFile(job, scaled(notes.sum(ended, 'bytes'), ended.pass));
         return { result: forecastOf(job, ended, 'wouldWrite') };
       },
     },
@@ -41,99 +51,87 @@ export function exportedParts(job: Context<Request, object>): Sink<Item> {
 }
 
 /** For a dry run: it notes the size and the columns, by which the real run may be refused. */
-function measuringWriter(slice: Slice<Request, unknown, Output>): Writer<Item> {
-  const { request, output } = slice;
+function measuringWriter(slice: Slice, file: OutputFile): Writer<Item> {
   return {
     async write(items, report) {
-      reportWritten(items, foreseen(slice as Slice, report));
-      addBytes(output, items);
-      if (!WRITERS[formatOf(request)].header) return;
+      reportWritten(items, foreseen(slice, report));
+      addBytes(slice, items);
+      if (!file.writer.hasColumns) return;
+      const own = notes.of(slice);
       const names = items.flatMap((item) => Object.keys(item));
-      output.columns = orderedColumns(slice, new Set([...(output.columns ?? []), ...names]));
+      own.columns = orderedColumns(slice.plan.table.keys, new Set(names.concat(own.columns ?? [])));
     },
   };
 }
 
-function refuseMeasured(job: Context<Request, object>, ended: EndedPass<Output>): void {
-  foundColumns(job, ended);
-  const bytes = sumOutput(ended, (output) => output.bytes);
-  if (!isFolder(job.request.file)) refuseLargeFile(job, scaled(bytes, ended.pass));
+function addBytes(slice: Slice, items: Item[]): void {
+  const own = notes.of(slice);
+  for (const item of items) own.bytes = (own.bytes ?? 0) + (lazyStateOf(item)?.size ?? itemSize(item));
 }
 
-function addBytes(output: Partial<Output>, items: Item[]): void {
-  for (const item of items) output.bytes = (output.bytes ?? 0) + (lazyStateOf(item)?.size ?? itemSize(item));
-}
-
-/** The columns of all segments. It refuses more than a CSV file may have. */
-function foundColumns(job: Context<Request, object>, { segments }: EndedPass<Output>): string[] {
-  if (!WRITERS[formatOf(job.request)].header) return [];
-  const names = segments.flatMap(({ output }) => output.columns ?? []);
-  return orderedColumns(job, names);
+/** The columns of all segments. It refuses more than a file may have. */
+function foundColumns({ plan }: Export, file: OutputFile, ended: EndedPass): string[] {
+  if (!file.writer.hasColumns) return [];
+  const names = notes.ofEach(ended).flatMap(({ columns }) => columns ?? []);
+  return orderedColumns(plan.table.keys, names);
 }
 
 function reportWritten(items: Item[], report: (index: number, outcome: 'written') => void): void {
   for (const index of items.keys()) report(index, 'written');
 }
 
-/** A job may be resumed days later, when its place is no longer free. */
-async function checkAgain(slice: Slice<Request>): Promise<void> {
-  const { file } = slice.request;
-  if (!isFolder(file)) return refuseTakenFile(slice, file);
+/** A job may be resumed days later, when its file or folder is no longer free. */
+async function refuseTakenSince(slice: Slice, location: string): Promise<void> {
+  if (!isFolder(location)) return refuseTakenFile(slice, location);
   // Listing a large folder for every segment would take too long, so only one that is taken up again does.
-  if (slice.lease > 1) await refuseNewcomers(slice, file);
-  await refuseOtherManifest(slice, file);
+  if (slice.lease > 1) await refuseNewcomers(slice, location);
+  await refuseOtherManifest(slice, location);
 }
 
-function partWriter(slice: Slice<Request, unknown, Output>): Writer<Item> {
-  const { request, output } = slice;
-  const format = formatOf(request);
-  const streamed = isStreamed(slice);
-  if (streamed) refuseRepeat(slice);
+function partWriter(slice: Slice, file: OutputFile): Writer<Item> {
+  const streamed = isStreamed(slice, file);
+  if (streamed) refuseRepeat(slice, file);
   const isDue = bufferTimer(slice.host.inProcess ? PART_BYTES.inProcess : PART_BYTES.onLambda);
-  const buffer = new LineBuffer(slice, output.columns);
+  const buffer = new PartBuffer(file, slice.plan.table.keys, notes.of(slice).columns);
 
-  const write: Writer<Item>['write'] = async (items, report) => {
-    reportWritten(items, report);
-    buffer.add(items);
-    if (!isFolder(request.file)) addBytes(output, items);
+  return {
+    async write(items, report) {
+      reportWritten(items, report);
+      buffer.add(items);
+      if (!isFolder(file.location)) addBytes(slice, items);
+    },
+    async flush(must) {
+      if (!isDue(buffer.bytes, must || streamed)) return false;
+      if (buffer.rows === 0) return true;
+      if (file.writer.hasColumns) notes.of(slice).columns = buffer.found;
+      const part = buffer.part();
+      if (streamed) await sendPart(slice, file, part);
+      else if (isFolder(file.location)) await writeFolderPart(slice, file, part);
+      else await stagePart(slice, file, part);
+      buffer.clear();
+      return true;
+    },
   };
-  const flush = async (must: boolean): Promise<boolean> => {
-    if (!isDue(buffer.bytes, must || streamed)) return false;
-    if (buffer.rows === 0) return true;
-    if (WRITERS[format].header) output.columns = buffer.found;
-    const lines = buffer.lines();
-    if (streamed) await sendLines(slice, lines);
-    else if (isFolder(request.file)) await writePart(slice, request.file, format, lines);
-    else await stagePart(slice, lines);
-    buffer.clear();
-    return true;
-  };
-  return { write, flush };
 }
 
-async function end(job: Context<Request, object>, ended: EndedPass<Output>): Promise<Ending> {
-  const { request } = job;
-  const format = formatOf(request);
-  const found = foundColumns(job, ended);
-  const columns = request.columns ?? found;
+async function end(job: Export, file: OutputFile, ended: EndedPass): Promise<Ending> {
+  const { location } = file;
+  const { format } = file.writer;
+  const found = foundColumns(job, file, ended);
+  const columns = file.columns ?? found;
   const omitted = found.filter((name) => !columns.includes(name));
-  const result: Result = {
-    file: request.file,
-    format,
-    omittedColumns: omitted.length > 0 ? omitted : undefined,
-  };
-  if (isFolder(request.file))
-    return { result: { ...result, parts: (await finishFolder(job, request.file, format, ended)).length } };
-  if (isStreamed(job)) {
-    await endStream(job, columns);
+  const result: Result = { file: location, format, omittedColumns: omitted.length > 0 ? omitted : undefined };
+  if (isFolder(location)) {
+    const parts = await finishFolder(job, location, format, ended);
+    return { result: { ...result, parts: parts.length } };
+  }
+  if (isStreamed(job, file)) {
+    await endStream(job, file, columns);
     return { result };
   }
 
-  refuseLargeFile(
-    job,
-    sumOutput(ended, (output) => output.bytes),
-  );
+  refuseLargeFile(job, notes.sum(ended, 'bytes'));
   // The export may have taken hours.
-  await refuseTakenFile(job, request.file);
+  await refuseTakenFile(job, location);
   return { result, state: { ...job.state, columns } };
 }

@@ -10,11 +10,11 @@ import { type Input, firstRows } from '../../read/file';
 export async function checkRows(job: Context, input: Input): Promise<void> {
   const { types, transform, ifExists, columns } = job.request;
   if (!types && !transform && !columns && ifExists !== 'merge') return;
-  const { items, syntax } = await firstRows(job, input);
+  const { items, kind } = await firstRows(job, input);
   refuseIdleTypes(job, items, input);
   const brought = await checkSteps(job, items);
   if (brought)
-    await checkMerge(job, brought, syntax === 'csv' ? untypedColumns(job, items, brought) : undefined);
+    await checkMerge(job, brought, kind?.hasUntypedCells ? untypedColumns(job, items, brought) : undefined);
 }
 
 function refuseIdleTypes({ request }: Context, items: Item[], { location }: Input): void {

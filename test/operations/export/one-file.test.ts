@@ -4,9 +4,10 @@ import fc from 'fast-check';
 import { csvLine } from '../../../lib/files/formats/csv/cells';
 import { widenCsv } from '../../../lib/files/formats/csv/widen';
 import { checkExportFile } from '../../../lib/operations/export/check-export';
-import { LineBuffer } from '../../../lib/operations/export/lines';
 import { refuseLongWidening, singleFile } from '../../../lib/operations/export/one-file';
-import { bytesToWiden } from '../../../lib/operations/export/parts';
+import { outputFileOf } from '../../../lib/operations/export/output-file';
+import { PartBuffer } from '../../../lib/operations/export/part-buffer';
+import { bytesToWiden } from '../../../lib/operations/export/staged-parts';
 import { numbered, uniqueName, useWorld } from '../../support/world';
 
 const world = useWorld();
@@ -17,11 +18,10 @@ describe('CSV columns that turn up late', () => {
   const item = fc.record({ pk: cell, a: cell, m: cell, z: cell }, { requiredKeys: ['pk'] });
 
   test('give the lines that knowing them from the start would', () => {
-    const job = { request: { file: 'x.csv' }, plan: { table: { keys: [{ name: 'pk' }] } } };
     const property = fc.property(fc.array(fc.array(item, { maxLength: 2 })), (pages) => {
-      const buffer = new LineBuffer(job);
+      const buffer = new PartBuffer(outputFileOf({ file: 'x.csv' }), [{ name: 'pk' }]);
       for (const page of pages) buffer.add(page);
-      const { chunks, columns } = buffer.lines();
+      const { chunks, columns } = buffer.part();
       const items = pages.flat();
       expect(columns).toEqual(['pk', 'a', 'm', 'z'].filter((name) => items.some((one) => one[name])));
       expect(String(Buffer.concat(chunks))).toBe(items.map((one) => `${csvLine(one, columns)}\n`).join(''));
@@ -43,7 +43,7 @@ describe('CSV columns that turn up late', () => {
     expect(bytesToWiden([part('10x1-500'), part('10x3-900')], ['pk', 'a', 'b'])).toBe(520);
 
     const check = (file, bytes, inProcess) => () =>
-      refuseLongWidening({ host: { inProcess }, request: { file } }, bytes);
+      refuseLongWidening({ host: { inProcess } }, outputFileOf({ file }), bytes);
     expect(check('x.csv.gz', 1.1e9, false)).toThrow(/at most 1 GB.*"columns"/);
     expect(check('x.csv', 2.1e9, false)).toThrow(/at most 2 GB/);
     expect(check('x.csv', 2e9, false)).not.toThrow();
@@ -66,7 +66,7 @@ describe('an export to one file', () => {
 
   test('is refused on the stack if its parts are too large for one worker', async () => {
     const request = { file: 's3://bucket/out.json' };
-    const writer = await singleFile({ request }, []).open({ host: { inProcess: false } });
+    const writer = await singleFile(outputFileOf(request), []).open({ host: { inProcess: false } });
     const parts = [1, 2].map((n) => ({ location: `parts/${n}`, size: 2.1e9 }));
     await expect(writer.write([parts])).rejects.toMatchObject({ code: 'FileTooLarge' });
   });

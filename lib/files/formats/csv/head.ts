@@ -1,5 +1,7 @@
 /** The start of a CSV file, from which its delimiter, header and decimal mark are found. */
-import { HEAD_LENGTH, MAX_ROW_CHARS, type Origin, type Text, peek, rowTooLong } from '../../text/text';
+import { HEAD_LENGTH, peek } from '../../storage/peek';
+import { MAX_ROW_CHARS, type Text, rowTooLong } from '../../text/text';
+import type { Origin } from '../contract/reading';
 
 export const MAX_TITLE_ROWS = 20;
 /** A title, the header, and a few rows below it. */

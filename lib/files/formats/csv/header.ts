@@ -1,8 +1,9 @@
 import { printable, shorten } from '../../../job/errors';
 import type { ColumnType } from '../../../job/request';
 import { suggestion } from '../../../job/suggest';
-import type { ReadOptions } from '../../text/row';
-import { HEAD_LENGTH, type Origin, invalidFile, isBinary } from '../../text/text';
+import { HEAD_LENGTH } from '../../storage/peek';
+import { isBinary } from '../../text/text';
+import { type Origin, type ReadOptions, invalidFile } from '../contract/reading';
 import { unescapeFormula } from './cells';
 import { typedName } from './console';
 import { HEAD_ROWS, MAX_TITLE_ROWS, linesOf } from './head';

@@ -1,6 +1,6 @@
 import { InvalidValue } from '../../../items/typed-json';
 import { shorten } from '../../../job/errors';
-import { type Origin, invalidFile } from '../../text/text';
+import { type Origin, invalidFile } from '../contract/reading';
 import type { CsvRecord } from './records';
 
 type Mark = '.' | ',';

@@ -3,8 +3,9 @@ import type { Item } from '../../../items/item';
 import { InvalidValue, decodeValue, setAttribute } from '../../../items/typed-json';
 import { printable } from '../../../job/errors';
 import type { ColumnType } from '../../../job/request';
-import type { ReadOptions, Row, Rows } from '../../text/row';
-import { type Origin, type Text, readLines } from '../../text/text';
+import { type Text, readLines } from '../../text/text';
+import type { TextReader } from '../../text/text-reader';
+import type { Origin, ReadOptions, Row, Rows } from '../contract/reading';
 import { readCell } from './cells';
 import { csvHead } from './head';
 import { type CsvLayout, findLayout } from './header';
@@ -16,7 +17,12 @@ import { widthChecker } from './width';
 /** Seconds since 1970, or smaller units, or the 0 that stands for never. No decimal mark makes these ambiguous. */
 const TIME_COUNT = /^(0|[1-9]\d{8,19}(\.\d{1,9})?)$/;
 
-export async function* readCsv(_: string, whole: Text, origin: Origin, options: ReadOptions): Rows {
+export const csv: TextReader = {
+  matches: ({ syntax }) => syntax === 'csv',
+  read: (_, text, origin, options) => readCsv(text, origin, options),
+};
+
+async function* readCsv(whole: Text, origin: Origin, options: ReadOptions): Rows {
   const [head, text] = await csvHead(whole, origin);
   const layout = findLayout(head, origin, options);
   const { delimiter, columns, header, sample } = layout;

@@ -1,4 +1,5 @@
-import { MAX_ROW_CHARS, type Origin, invalidFile, rowTooLong } from '../../text/text';
+import { MAX_ROW_CHARS, rowTooLong } from '../../text/text';
+import { type Origin, invalidFile } from '../contract/reading';
 
 export interface CsvRecord {
   line: number;

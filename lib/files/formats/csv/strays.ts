@@ -1,7 +1,6 @@
 /** Finds what stands in a CSV file but is not data: a header, a printed table, a second file. */
 import { InvalidValue } from '../../../items/typed-json';
-import type { ReadOptions } from '../../text/row';
-import { type Origin, invalidFile } from '../../text/text';
+import { type Origin, type ReadOptions, invalidFile } from '../contract/reading';
 import { needsQuotes, unescapeFormula } from './cells';
 import type { CsvRecord } from './records';
 

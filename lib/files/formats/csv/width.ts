@@ -1,7 +1,6 @@
 /** Judges a CSV row whose cells do not match the columns one for one. */
 import { InvalidValue } from '../../../items/typed-json';
-import type { ReadOptions } from '../../text/row';
-import type { Origin } from '../../text/text';
+import type { Origin, ReadOptions } from '../contract/reading';
 import type { CsvLayout } from './header';
 import type { CsvRecord } from './records';
 

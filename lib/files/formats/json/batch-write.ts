@@ -1,8 +1,8 @@
 /** The requests of `aws dynamodb batch-write-item`: lists of puts and deletes, by table. */
 import { InvalidValue, isObject } from '../../../items/typed-json';
 import { wrapperFields } from '../../text/json-start';
-import type { FileFormat } from '../../text/row';
-import { type Origin, invalidFile } from '../../text/text';
+import type { TextReader } from '../../text/text-reader';
+import { type Origin, invalidFile } from '../contract/reading';
 import { type Piece, itemReader, rowsOf } from './item';
 import { parseRow } from './plain';
 import { type JsonScanner, scanned } from './scanner';
@@ -20,7 +20,7 @@ const REQUEST = /^\{\s*"(?:PutRequest"\s*:\s*\{\s*"Item|DeleteRequest"\s*:\s*\{\
 
 const isDelete = (text: string): boolean => /^\{\s*"DeleteRequest"/.test(text);
 
-export const batchWrite: FileFormat = {
+export const batchWrite: TextReader = {
   matches({ json, options }) {
     const fields = wrapperFields(json.value, options.keyNames);
     const tables = WRAPPERS.map((name) => fields[name]).find(isObject) ?? fields;

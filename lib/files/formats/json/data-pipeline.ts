@@ -1,7 +1,7 @@
 /** The lines of Data Pipeline and EMR: typed JSON, with the names that a Java bean gives the types. */
 import { InvalidValue, MAX_NESTING, isObject } from '../../../items/typed-json';
 import { firstOf } from '../../text/json-start';
-import type { FileFormat } from '../../text/row';
+import type { TextReader } from '../../text/text-reader';
 import { rowsOf, typedItem } from './item';
 import { parseRow } from './plain';
 import { jsonPieces } from './reader';
@@ -22,7 +22,7 @@ const TYPES = new Map(
   }),
 );
 
-export const dataPipeline: FileFormat = {
+export const dataPipeline: TextReader = {
   matches({ json, options }) {
     const value = firstOf(json);
     if (options.format === 'json' || !isObject(value)) return false;

@@ -2,8 +2,8 @@
 import { isObject } from '../../../items/typed-json';
 import { shorten } from '../../../job/errors';
 import { hasKey, jsonStart, wrapperFields } from '../../text/json-start';
-import type { FileFormat } from '../../text/row';
-import { invalidFile } from '../../text/text';
+import type { TextReader } from '../../text/text-reader';
+import { invalidFile } from '../contract/reading';
 import { type Piece, itemReader, rowsOf } from './item';
 import { type JsonScanner, scanned } from './scanner';
 
@@ -18,7 +18,7 @@ function holdsRows(value: unknown, keyNames: string[], depth = 1): boolean {
   );
 }
 
-export const envelope: FileFormat = {
+export const envelope: TextReader = {
   // To a transform, the whole object may be the row.
   matches: ({ head, json: { value, end }, options }) =>
     !options.transformed && holdsRows(value, options.keyNames) && !/\S/.test(head.slice(end ?? Infinity)),

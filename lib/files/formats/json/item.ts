@@ -3,9 +3,8 @@ import { InvalidValue, decodeItem, isObject, setAttribute } from '../../../items
 import { shorten } from '../../../job/errors';
 import { ATTRIBUTE_TYPES } from '../../../job/request';
 import { hasKey } from '../../text/json-start';
-import type { ReadOptions, Row, RowItem, Rows } from '../../text/row';
-import type { Origin } from '../../text/text';
 import { typedRow } from '../../text/typed-row';
+import type { Origin, ReadOptions, Row, RowItem, Rows } from '../contract/reading';
 import { parseRow, retype, typedFromPlain } from './plain';
 import { repeatsName } from './slips';
 

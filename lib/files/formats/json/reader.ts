@@ -1,11 +1,12 @@
 /** Rows with nothing around them: JSON Lines, an array, or one value after another. */
 import { jsonStart } from '../../text/json-start';
-import type { FileFormat } from '../../text/row';
-import { type Origin, type Text, readLines } from '../../text/text';
+import { type Text, readLines } from '../../text/text';
+import type { TextReader } from '../../text/text-reader';
+import type { Origin } from '../contract/reading';
 import { type Piece, itemReader, rowsOf } from './item';
 import { scanned } from './scanner';
 
-export const json: FileFormat = {
+export const json: TextReader = {
   matches: () => true,
   read: (head, text, origin, options) => rowsOf(jsonPieces(head, text, origin), itemReader(origin, options)),
 };

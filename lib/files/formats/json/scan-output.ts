@@ -1,6 +1,7 @@
 /** What `aws dynamodb scan`, the SDKs and dynamodump write: pages, one after another or in an array. */
 import { firstOf, wrapperFields } from '../../text/json-start';
-import type { FileFormat, Rows } from '../../text/row';
+import type { TextReader } from '../../text/text-reader';
+import type { Rows } from '../contract/reading';
 import { type Piece, itemReader, rowsOf } from './item';
 import { type JsonScanner, scanned } from './scanner';
 
@@ -15,7 +16,7 @@ const FIELDS = [
   '$metadata',
 ];
 
-export const scanOutput: FileFormat = {
+export const scanOutput: TextReader = {
   matches({ json, options }) {
     const page = wrapperFields(firstOf(json), options.keyNames);
     return Array.isArray(page.Items) && Object.keys(page).every((name) => FIELDS.includes(name));

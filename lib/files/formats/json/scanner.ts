@@ -1,5 +1,6 @@
 import type { JobError } from '../../../job/errors';
-import { MAX_ROW_CHARS, type Origin, type Text, countLines, invalidFile, rowTooLong } from '../../text/text';
+import { MAX_ROW_CHARS, type Text, countLines, rowTooLong } from '../../text/text';
+import { type Origin, invalidFile } from '../contract/reading';
 import type { Piece } from './item';
 
 /** Calls `read` at each of a file's outermost values, which it must take from the scanner. */

@@ -1,6 +1,6 @@
 /** Chooses among the tables of one file: the one with the job's table's name, or else the only one. */
 import { JobError, shorten } from '../../../job/errors';
-import { type Origin, invalidFile } from '../../text/text';
+import { type Origin, invalidFile } from '../contract/reading';
 import type { Piece } from './item';
 
 /** Rows wait in memory while it is not known whether they are wanted. */

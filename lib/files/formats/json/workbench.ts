@@ -1,13 +1,13 @@
 /** A model of NoSQL Workbench. A table's items are in its `TableData`, and in that of its facets. */
 import { isObject } from '../../../items/typed-json';
 import { wrapperFields } from '../../text/json-start';
-import type { FileFormat } from '../../text/row';
-import type { Origin } from '../../text/text';
+import type { TextReader } from '../../text/text-reader';
+import type { Origin } from '../contract/reading';
 import { type Piece, itemReader, rowsOf } from './item';
 import { type JsonScanner, scanned } from './scanner';
 import { HeldPieces, type TableRows, ofOneTable, tooManyHeld } from './tables';
 
-export const workbenchModel: FileFormat = {
+export const workbenchModel: TextReader = {
   matches({ json, options }) {
     const { ModelName, DataModel } = wrapperFields(json.value, options.keyNames);
     return (

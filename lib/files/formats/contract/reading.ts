@@ -1,11 +1,28 @@
-import type { Item } from '../../items/item';
-import type { ColumnType, Format } from '../../job/request';
-import type { JsonStart } from './json-start';
-import type { Origin, Text } from './text';
+/** What a format is given to read, and what it gives back. */
+import type { Item } from '../../../items/item';
+import { JobError, printable } from '../../../job/errors';
+import type { ColumnType, Format } from '../../../job/request';
+import type { ByteRange, Bytes } from '../../storage/storage';
+
+/** The file being read, for messages. */
+export interface Origin {
+  location: string;
+  warn(message: string): void;
+}
+
+export interface OpenFile extends Origin {
+  size: number;
+  /** The file from its start, as it is stored. This download has begun already, and can be read once. */
+  bytes: Bytes;
+  /** Any stretch of the file, such as an index at its end. Each call is a download of its own. */
+  readRange(range: ByteRange): Bytes;
+}
 
 /** A row that is not yet converted, so that a resumed job can pass over it cheaply. */
 export interface Row {
+  /** Where a person finds the row, from 1: its first line, or its number in a format that has no lines. */
   line: number;
+  /** How the row is shown if it is rejected. */
   text: string;
   /** Throws `InvalidValue` for a bad row. */
   read: () => RowItem;
@@ -17,7 +34,7 @@ export interface RowItem {
   json?: string;
 }
 
-/** Rows come in small batches, since a step of an async iterator costs more than a row does. */
+/** Rows come in small batches, since a step of an async iterator costs more than a row does. A batch may be empty. */
 export type Rows = AsyncIterable<Row[]>;
 
 export interface ReadOptions {
@@ -27,7 +44,7 @@ export interface ReadOptions {
   decimal?: '.' | ',';
   columns?: string[];
   firstRow?: 'header' | 'data';
-  /** Whether a manifest vouches for the file, which then holds no slip of a person or a spreadsheet. */
+  /** Whether an export's manifest lists the file. The checks for mistakes of people and spreadsheets are then skipped. */
   isExported?: boolean;
   /** The table's key attributes, by which a header and typed JSON are recognised. */
   keyNames: string[];
@@ -45,22 +62,14 @@ export interface ReadOptions {
   types: Map<string, ColumnType>;
   /** The table's TTL attribute, which works only as a number, so a CSV column of that name needs no type. */
   ttlAttribute?: string;
-  /** Columns that the request names, and that a CSV file must therefore have. */
+  /** Columns that the request's `types` names, and that a CSV file must therefore have. */
   declared: string[];
 }
 
-/** What is known of a file before it is read. */
-export interface FileStart {
-  /** Its first 64 KB or so. */
-  head: string;
-  /** By the request, else by the file's name, else by its first character. */
-  syntax: 'csv' | 'json';
-  json: JsonStart;
-  options: ReadOptions;
-}
-
-export interface FileFormat {
-  matches(start: FileStart): boolean;
-  /** `text` is the whole file, its head included. */
-  read(head: string, text: Text, origin: Origin, options: ReadOptions): Rows;
+export function invalidFile(
+  { location }: Pick<Origin, 'location'>,
+  problem: string,
+  line?: number,
+): JobError {
+  return new JobError('InvalidFile', `${location}${line ? `, line ${line}` : ''}: ${printable(problem)}.`);
 }
