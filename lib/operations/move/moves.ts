@@ -6,12 +6,12 @@ import { type Item, keyId, sameItem } from '../../items/item';
 import { InvalidValue } from '../../items/typed-json';
 import { whereOf } from '../../read/table';
 import { refuseNewStamp } from '../../write/marker/stamps';
-import { type Bound, withOccupants } from '../../write/sinks/destinations';
+import { type Destination, withOccupants } from '../../write/sinks/destinations';
 import { stillMatches } from '../../write/sinks/recheck';
 import { tableSink } from '../../write/sinks/table';
 import { type Relocate, relocation } from './relocation';
 
-export interface Move extends Bound {
+export interface Move extends Destination {
   /** The item as the scan saw it. */
   from: Item;
   /** Works out `to` anew, if the item has changed since the scan. */

@@ -31,8 +31,10 @@ export function isImportable({ operation }: AnyRequest): boolean {
   return operation === 'clear' || operation === 'delete';
 }
 
+/** Refuses to undo the job `done` on any table but the very one that it changed. */
 export async function refuseOtherTable(job: Context, done: JobRecord): Promise<void> {
-  const [then, now] = [undoableTable(done), job.plan.table];
+  const then = undoableTable(done);
+  const now = job.plan.table;
   if (then.place && !isSamePlace(then.place, now.place!)) {
     throw new JobError(
       'TableReplaced',
@@ -59,14 +61,14 @@ export async function refuseOtherTable(job: Context, done: JobRecord): Promise<v
   );
 }
 
-/** A job's record tells what it did, which is no success once an undo has begun to take that back. */
+/** Refuses to present a job as done once an undo has begun to take it back. */
 export function refuseUndone(job: JobRecord, advice: string): void {
   if (!job.undoneBy) return;
   const first = job.result?.undo === 'complete' ? '' : ' See that it is undone in full before you go on.';
   throw new JobError('JobUndone', `${undoneText(job)}${first} ${advice}`);
 }
 
-/** Two at once would each miss what the other restores. */
+/** Two undos of one job at once would each miss what the other restores. */
 export async function refuseSecondUndo({ store, id }: Context, done: JobRecord): Promise<void> {
   const holder = done.undoRun?.id ?? done.undoneBy;
   if (holder === undefined || holder === id || (await store.getJob(holder))?.status !== 'running') return;
@@ -105,7 +107,7 @@ export async function recordUndo({ store, id, request }: Context, isComplete: bo
 /** What is known of a job's undos by releases that did not record which keys they restored. */
 export interface EarlierReleases {
   restoredSome?: boolean;
-  /** One that ran to its end after items were restored. What looks like the job's work now may be someone else's. */
+  /** The id of such an undo that ran to its end. Whatever still looks like the job's work may be someone else's. */
   finishedBy?: string;
 }
 

@@ -2,7 +2,7 @@
  * What later jobs have changed, as their journals tell. An item may look as a job left it only because a later
  * one wrote the same value, or deleted it again. That is the later job's work, until that is undone itself.
  */
-import type { Slice } from '../../flow/context';
+import type { Context } from '../../flow/context';
 import { type Item, keyId } from '../../items/item';
 import { DigestSet, keyDigest } from '../../items/key-digests';
 import type { JobRecord } from '../../job/record';
@@ -13,25 +13,26 @@ import { type JournalRecord, readJournalLine } from '../../write/journal/journal
 import { laterJobs } from './later-jobs';
 import { readRestoredKeys, restoreId } from './restored-keys';
 
-interface Touch {
+/** What a write changes. */
+interface Write {
   key: Item;
-  /** Absent if it is to the whole item. */
+  /** Absent if it changes the whole item. */
   names?: string[];
 }
 
-/** The workers of one run in one process share a reading. */
-let lastReading: { run: string; changes: Promise<DigestSet> } | undefined;
+/** The later journals are read once for all the workers that one process has of one run. */
+let cached: { run: string; changes: Promise<DigestSet> } | undefined;
 
 /** Says whether a later job that still stands has changed what a write would change. Markers do not count. */
-export async function laterChanges(slice: Slice, marker?: string): Promise<(write: Touch) => boolean> {
-  const run = JSON.stringify((await loadJob(slice.store, slice.id)).run);
-  if (lastReading?.run !== run) lastReading = { run, changes: readChanges(slice) };
-  const changes = await lastReading.changes.catch((error: unknown) => {
-    lastReading = undefined;
+export async function laterChanges(job: Context, marker?: string): Promise<(write: Write) => boolean> {
+  const run = JSON.stringify((await loadJob(job.store, job.id)).run);
+  if (cached?.run !== run) cached = { run, changes: readChanges(job) };
+  const changes = await cached.changes.catch((error: unknown) => {
+    cached = undefined;
     throw error;
   });
   return ({ key, names }) => {
-    const id = keyId(key, slice.plan.table.keys);
+    const id = keyId(key, job.plan.table.keys);
     if (!names) return changes.hasKey(`any ${id}`);
     return (
       changes.hasKey(`whole ${id}`) ||
@@ -40,27 +41,29 @@ export async function laterChanges(slice: Slice, marker?: string): Promise<(writ
   };
 }
 
-async function readChanges(slice: Slice): Promise<DigestSet> {
+async function readChanges(job: Context): Promise<DigestSet> {
   const changes = new DigestSet();
-  for (const { record, isRead } of await laterJobs(slice))
-    if (isRead) await addChanges(slice, record, changes);
+  for (const { record, isJournalRead } of await laterJobs(job))
+    if (isJournalRead) await addChanges(job, record, changes);
   return changes;
 }
 
-async function addChanges(slice: Slice, later: JobRecord, changes: DigestSet): Promise<void> {
-  const { keys } = slice.plan.table;
+/** Each change is entered as `any <key>`, and as `whole <key>` or as `.<attribute> <key>` for each attribute. */
+async function addChanges(job: Context, later: JobRecord, changes: DigestSet): Promise<void> {
+  const { keys } = job.plan.table;
   const add = (key: Item, names?: string[]): void => {
     for (const part of ['any', ...(names?.map((name) => `.${name}`) ?? ['whole'])])
       changes.add(keyDigest(`${part} ${keyId(key, keys)}`));
   };
-  // An undo that has run to its end had nothing to take back there, and so has recorded no such key.
+  // What the later job found already right is its work too, until an undo of it has run to its end.
+  // That undo had nothing to restore there, so its restored keys do not show these.
   if (later.result?.undo !== 'incomplete') {
-    for await (const lines of alreadyRightOf(slice, later.id))
+    for await (const lines of alreadyRightOf(job, later.id))
       for (const { key, names } of recordsOf(lines)) add(key, names);
   }
-  const { restored, unconfirmed } = await readRestoredKeys(slice, later.id);
+  const { restored, unconfirmed } = await readRestoredKeys(job, later.id);
   for (let index = 0; index < journalSegments(later); index++) {
-    for await (const { key, movedTo, names } of madeChanges({ ...slice, index }, later)) {
+    for await (const { key, movedTo, names } of madeChanges(job, later.id, index)) {
       const undoId = movedTo ? restoreId(keys, movedTo, key) : restoreId(keys, key);
       if (restored.hasKey(undoId) || unconfirmed.hasKey(undoId)) continue;
       add(key, names);
@@ -69,12 +72,13 @@ async function addChanges(slice: Slice, later: JobRecord, changes: DigestSet): P
   }
 }
 
-/** Files come newest first, so a void comes before the change that it cancels. */
-async function* madeChanges(slice: Slice, later: JobRecord): AsyncIterable<JournalRecord> {
+/** The changes in one segment of a journal, less the voided ones. Files come newest first, so a void comes before the change that it cancels. */
+async function* madeChanges(job: Context, jobId: string, index: number): AsyncIterable<JournalRecord> {
   const voids = new Map<string, number>();
-  for (const { load } of (await journalFiles(slice, later.id, 0)).files) {
+  const { files } = await journalFiles(job, { jobId, index, passes: 0 });
+  for (const { load } of files) {
     for (const record of recordsOf(await load())) {
-      const id = keyId(record.key, slice.plan.table.keys);
+      const id = keyId(record.key, job.plan.table.keys);
       const open = voids.get(id) ?? 0;
       if (record.isVoid) voids.set(id, open + 1);
       else if (open > 0) voids.set(id, open - 1);

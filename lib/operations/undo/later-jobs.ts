@@ -14,8 +14,8 @@ const MAX_CHANGES_READ = 200_000;
 export interface LaterJob {
   record: JobRecord;
   isUndoable: boolean;
-  /** Whether the undo reads its journal, and so knows its work where that looks like the earlier job's. */
-  isRead: boolean;
+  /** If so, the undo can tell this job's writes from the earlier job's, even where both wrote the same value. */
+  isJournalRead: boolean;
 }
 
 /** The jobs that may have written to the table since the job to undo began, and are not undone. Newest first. */
@@ -32,10 +32,11 @@ export async function laterJobs(job: Context): Promise<LaterJob[]> {
     // After a crash a journal may hold changes that were never made, which no undo would ever take back.
     const { final } = record;
     const changes = final && !final.lowerBound ? final.counts.written + final.counts.deleted : Infinity;
-    // Of two jobs that overlapped, either may have written an item last. Each undo would wait for the other.
-    const isRead = undoable && record.createdAt >= done.finishedAt! && changes <= room;
-    if (isRead) room -= changes;
-    later.push({ record, isUndoable: undoable, isRead });
+    // Of two jobs that overlapped, either may have written an item last. If each undo left
+    // such items to the other, neither would restore them.
+    const isJournalRead = undoable && record.createdAt >= done.finishedAt! && changes <= room;
+    if (isJournalRead) room -= changes;
+    later.push({ record, isUndoable: undoable, isJournalRead });
   }
   return later;
 }
@@ -43,7 +44,7 @@ export async function laterJobs(job: Context): Promise<LaterJob[]> {
 /** A resume asks no question, so nobody would be warned of work that the undo cannot tell from the job's own. */
 export async function refuseUnseenJobs(job: Context): Promise<void> {
   const unseen = (await laterJobs(job)).find(
-    ({ record, isRead }) => !isRead && record.run.startedAt > Date.parse(job.createdAt),
+    ({ record, isJournalRead }) => !isJournalRead && record.run.startedAt > Date.parse(job.createdAt),
   );
   if (!unseen) return;
   throw new JobError(
@@ -59,7 +60,7 @@ export function warnOfLaterJobs(job: Context, later: LaterJob[]): void {
       .slice(0, MAX_JOBS_NAMED)
       .map(({ record }) => `${record.id} (${record.request.operation})`);
     const more = jobs.length > names.length ? ` and ${jobs.length - names.length} more` : '';
-    const limit = jobs.every(({ isRead }) => isRead)
+    const limit = jobs.every(({ isJournalRead }) => isJournalRead)
       ? ''
       : ', but cannot tell where the same value was written again';
     job.warn(

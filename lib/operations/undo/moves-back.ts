@@ -8,18 +8,18 @@ import { InvalidValue } from '../../items/typed-json';
 import type { AnyRequest } from '../../job/request';
 import { matchesImage } from '../../write/changes/change';
 import { holdsData } from '../../write/marker/stamps';
-import { type Bound, withOccupants } from '../../write/sinks/destinations';
+import { type Destination, withOccupants } from '../../write/sinks/destinations';
 import type { History } from './read-journal';
 import { type TakeBackState, takeBack } from './take-back';
 
-export interface MoveBack extends Bound {
+export interface MoveBack extends Destination {
   /** The key that the job gave it. */
   from: Item;
-  /** Of the item that the job put there. */
+  /** The digest of the item that the job put there. */
   digest?: string;
 }
 
-async function read(job: Context, key: Item): Promise<Item | undefined> {
+async function readItem(job: Context, key: Item): Promise<Item | undefined> {
   const { keys } = job.plan.table;
   return (await getBatches(job.channel('table', 'read'), keys, [key], true)).get(keyId(key, keys));
 }
@@ -36,7 +36,8 @@ export const madeMoves: Transform<History, MoveBack> = async (slice) => async (h
   const all = history.map(({ before, after, movedTo }) => ({ from: movedTo!, to: before!, digest: after }));
   if (all.length === 1) return all;
   const made = [];
-  for (const move of all) if (isAsMoved(slice, await read(slice, move.from), move.digest)) made.push(move);
+  for (const move of all)
+    if (isAsMoved(slice, await readItem(slice, move.from), move.digest)) made.push(move);
   return made.length > 0 ? made : all.slice(0, 1);
 };
 
@@ -50,7 +51,7 @@ export function movesBack(job: Context<AnyRequest, TakeBackState>): Sink<MoveBac
         if (isBack(occupant)) return 'skipped';
         // An earlier worker's request may have landed since the look at the old key.
         if (!isAsMoved(job, current, digest))
-          return isBack(await read(job, to)) ? 'skipped' : 'changed since';
+          return isBack(await readItem(job, to)) ? 'skipped' : 'changed since';
         // Not `changed since`: what is there may be the job's own work, which is about to move back too.
         if (occupant) throw new InvalidValue(whyTaken(to, job.plan.table.keys));
         return { key: from, before: current, after: to, isMove: true };

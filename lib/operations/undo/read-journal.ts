@@ -1,6 +1,7 @@
 /** A job's journal as one entry for each key: all that the job did to it, newest first. */
-import { type Context, type EndedPass, type Slice, sumOutput } from '../../flow/context';
+import type { Context, EndedPass, Slice } from '../../flow/context';
 import type { Ending, Page, Source } from '../../flow/pass';
+import { slot } from '../../flow/slot';
 import { linePages, positionOf } from '../../flow/staging/lines';
 import { stagedLayout, stagedPieces } from '../../flow/staging/staged-items';
 import { digestOf } from '../../items/digest';
@@ -9,7 +10,7 @@ import { encodeItem } from '../../items/typed-json';
 import { JobError } from '../../job/errors';
 import type { RequestOf } from '../../job/request';
 import { loadJob } from '../../store/job-store';
-import { type JournalFiles, journalFiles } from '../../write/journal/journal-files';
+import { type JournalFile, journalFiles } from '../../write/journal/journal-files';
 import { type JournalRecord, readJournalLine } from '../../write/journal/journal-format';
 
 export type History = [JournalRecord, ...JournalRecord[]];
@@ -18,33 +19,36 @@ export type History = [JournalRecord, ...JournalRecord[]];
 export interface Journaled {
   segments: number;
   deleted: number;
-  /** The job must not be resumed while its journal is being read. */
+  /** The job's attempt when the undo began. A higher one means that it was resumed while its journal was being read. */
   attempt: number;
   written?: number;
   passes?: number;
 }
 
-interface Output {
+const journalNotes = slot<{
   missingFiles: number;
+  /** The writes and deletes that the job's checkpoints count for this segment. */
   accounted: number;
-  /** Distinct keys, counted anew in each sweep of the job. */
+  /** How many keys the journal has. A key counts again in each `sweep` that has it. */
   journaled: number;
-}
+}>();
 
 type Undo = Context<RequestOf<'undo'>, Journaled>;
 
-/** The workers of one process index one after the other, so that only one holds a digest of every key. */
+/** The workers of one process take turns to build their index, since that holds a digest of every key in memory. */
 let indexing: Promise<unknown> = Promise.resolve();
 
 interface Index {
+  /** For each key with several records: all but the newest. */
   older: Map<string, string[]>;
+  /** The positions of those older records. */
   repeats: Set<string>;
   /** The files that hold no records, or anything else. */
   damaged: Set<number>;
   journaled: number;
 }
 
-/** None, unless every line is a record. */
+/** The key of each line, or none at all if any line is not a record. */
 function keyIdsOf(slice: Slice, lines: string[]): string[] {
   try {
     return lines.map((line) => keyId(readJournalLine(line).key, slice.plan.table.keys));
@@ -54,9 +58,9 @@ function keyIdsOf(slice: Slice, lines: string[]): string[] {
 }
 
 /** A first reading, which finds the keys that have more than one record. */
-async function indexOf(slice: Slice, files: JournalFiles['files']): Promise<Index> {
+async function indexOf(slice: Slice, files: JournalFile[]): Promise<Index> {
   const index: Index = { older: new Map(), repeats: new Set(), damaged: new Set(), journaled: 0 };
-  // One map holds no more than 16 million entries.
+  // The sweep in which each key was last seen. A map holds at most 16 million entries, so there are several.
   const sweepsByKey: Record<string, Map<string, string>> = {};
   for (const [piece, { sweep, load }] of files.entries()) {
     slice.signal.throwIfAborted();
@@ -69,7 +73,9 @@ async function indexOf(slice: Slice, files: JournalFiles['files']): Promise<Inde
       const seen = (sweepsByKey[digest[0]!] ??= new Map<string, string>());
       if (seen.has(digest)) {
         index.repeats.add(positionOf(piece, number));
-        if (!index.older.get(id)?.push(line)) index.older.set(id, [line]);
+        const older = index.older.get(id);
+        if (older) older.push(line);
+        else index.older.set(id, [line]);
       }
       if (seen.get(digest) !== sweep) index.journaled++;
       seen.set(digest, sweep);
@@ -93,7 +99,7 @@ function historyOf(lines: string[]): JournalRecord[] {
 
 async function* histories(
   slice: Slice,
-  files: JournalFiles['files'],
+  files: JournalFile[],
   onIndex?: (index: { damaged: number; journaled: number }) => void,
 ): AsyncIterable<Page<History>> {
   const reading = indexing.then(() => indexOf(slice, files));
@@ -121,16 +127,22 @@ export function journal(job: Undo): Source<History> {
   const concurrency = Math.min(segments, job.plan.layout.concurrency);
   return {
     layout: () => ({ total: segments, segments, concurrency, expectedItems: deleted + written }),
-    async *pages(slice: Slice<RequestOf<'undo'>, unknown, Output>) {
-      const { files, missing, accounted } = await journalFiles(slice, job.request.job, passes);
+    async *pages(slice) {
+      const { files, missing, accounted } = await journalFiles(slice, {
+        jobId: job.request.job,
+        index: slice.index,
+        passes,
+      });
       yield* histories(slice, files, ({ damaged, journaled }) => {
+        const notes = journalNotes.of(slice);
         // A file that comes back later may lie behind the cursor, so it stays missing for this undo.
-        const missingFiles = Math.max(slice.output.missingFiles ?? 0, missing + damaged);
-        Object.assign(slice.output, { missingFiles, accounted, journaled });
+        notes.missingFiles = Math.max(notes.missingFiles ?? 0, missing + damaged);
+        notes.accounted = accounted;
+        notes.journaled = journaled;
       });
     },
     originOf: ([{ key }]) => ({ key: encodeItem(keyOf(key, job.plan.table.keys)) }),
-    end: (ended) => judge(job, ended),
+    end: (ended) => failIfIncomplete(job, ended),
   };
 }
 
@@ -149,22 +161,23 @@ export function stagedJournal(job: Undo, buckets: number): Source<History> {
       const segments = await job.store.withOutput(
         await job.store.listSegments(job.id, pass.previous!.number),
       );
-      return judge(job, { segments });
+      return failIfIncomplete(job, { segments });
     },
   };
 }
 
-/** It comes last, so that all that is left of a journal has been undone by then. */
-async function judge(job: Undo, ended: Pick<EndedPass<Output>, 'segments'>): Promise<Ending> {
+/** This is checked at the end of the undo, so that what is left of a damaged journal is restored all the same. */
+async function failIfIncomplete(job: Undo, ended: Pick<EndedPass, 'segments'>): Promise<Ending> {
   const { deleted, written, attempt } = job.state;
   const id = job.request.job;
   const incomplete = (message: string): Ending => ({ failure: new JobError('JournalIncomplete', message) });
   if ((await loadJob(job.store, id)).attempt !== attempt)
     return incomplete(`Job ${id} was resumed during the undo. Start a new job to undo it once it has ended.`);
 
-  const missing = sumOutput(ended, (output) => output.missingFiles);
+  const missing = journalNotes.sum(ended, 'missingFiles');
+  const notes = journalNotes.ofEach(ended);
   const journaled = ended.segments.reduce(
-    (sum, { output, counts }) => sum + (output.journaled ?? counts.scanned),
+    (sum, { counts }, at) => sum + (notes[at]!.journaled ?? counts.scanned),
     0,
   );
   const advice =
@@ -175,7 +188,7 @@ async function judge(job: Undo, ended: Pick<EndedPass<Output>, 'segments'>): Pro
     );
   if (missing > 0)
     return incomplete(`The journal of job ${id} has ${missing} missing or damaged files. ${advice}`);
-  if (written !== undefined && sumOutput(ended, (output) => output.accounted) < written + deleted)
+  if (written !== undefined && journalNotes.sum(ended, 'accounted') < written + deleted)
     return incomplete(
       `Some checkpoints of job ${id} have expired, so its journal cannot be shown to be whole.`,
     );

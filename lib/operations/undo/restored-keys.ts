@@ -35,7 +35,7 @@ function folderOf({ host }: Context, jobId: string, segment?: number): string {
   return `${host.folderOf(jobId)}restored/v1/${segment === undefined ? '' : `${segment}/`}`;
 }
 
-/** Of one segment of the undos of job `jobId`, or else of all. */
+/** The keys that the undos of job `jobId` have restored: in one segment, or by default in all. */
 export async function readRestoredKeys(job: Context, jobId: string, segment?: number): Promise<RestoredKeys> {
   const found = { restored: new DigestSet(), unconfirmed: new DigestSet() };
   const files = await job.files.list(folderOf(job, jobId, segment));
@@ -64,6 +64,7 @@ export class RestoreRecorder {
     if (ids.length > 0) await this.store(this.nextName() + SETTLED, ids, []);
   }
 
+  /** The same sender, which stores its keys before each round of writes, and their outcomes after it. */
   recording(send: Send): Send {
     const { keys } = this.slice.plan.table;
     const idOf = ({ key, after, isMove }: Change): string => restoreId(keys, key, isMove ? after : undefined);

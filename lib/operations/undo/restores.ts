@@ -1,3 +1,4 @@
+/** The undo of every job but a move: from a key's history and its item now, to the write that restores it. */
 import { type Action, setAction } from '../../expressions/syntax/update';
 import type { Context } from '../../flow/context';
 import type { Sink } from '../../flow/pass';
@@ -8,15 +9,15 @@ import type { JournalRecord } from '../../write/journal/journal-format';
 import type { History } from './read-journal';
 import { type TakeBackState, takeBack } from './take-back';
 
+/** The item as it was before one change. */
 function reverted(item: Item | undefined, { before, names }: JournalRecord): Item | undefined {
-  if (!names) return before;
-  return {
-    ...pick(
-      item!,
-      Object.keys(item!).filter((name) => !names.includes(name)),
-    ),
-    ...before,
-  };
+  return names ? withAttributes(item!, names, before) : before;
+}
+
+/** The item with its attributes `names` replaced by `values`. Those that `values` lacks are removed. */
+function withAttributes(item: Item, names: string[], values: Item | undefined): Item {
+  const others = Object.keys(item).filter((name) => !names.includes(name));
+  return { ...pick(item, others), ...values };
 }
 
 /** The attribute in which the job stamped its id, and that id. */
@@ -29,17 +30,14 @@ function hasStamp(item: Item | undefined, { marker, jobId }: Stamp): boolean {
   return item !== undefined && attribute(item, marker)?.S === jobId;
 }
 
-/** The update that gives the attributes `names` the values that they have in `after`. */
-function updateTo(before: Item, after: Item, names: string[]): Change {
+/** The update that gives the attributes `names` the values that they have in `wanted`. */
+function updateTo(before: Item, wanted: Item, names: string[]): Change {
+  const after = withAttributes(before, names, pick(wanted, names));
   const update = names.map((name): Action => {
     const value = attribute(after, name);
     return value ? setAction(name, value) : { clause: 'REMOVE', target: [name] };
   });
   return { key: before, before, after, names, update };
-}
-
-function withAttributes(item: Item, names: string[], from: Item): Item {
-  return reverted(item, { key: item, names, before: pick(from, names) })!;
 }
 
 /**
@@ -48,16 +46,17 @@ function withAttributes(item: Item, names: string[], from: Item): Item {
  */
 function decide(history: History, current: Item | undefined, stamp?: Stamp): Decision {
   const stamped = current && stamp ? { ...current, [stamp.marker]: { S: stamp.jobId } } : current;
-  const left = new Set(history);
+  const unexplained = new Set(history);
   let item = stamped;
   for (;;) {
-    const last = [...left].find(({ after, names }) => matchesImage(item, { digest: after, names }));
+    const last = [...unexplained].find(({ after, names }) => matchesImage(item, { digest: after, names }));
     if (!last) break;
     item = reverted(item, last);
-    left.delete(last);
+    unexplained.delete(last);
   }
   const isData = (name: string): boolean => name !== stamp?.marker;
-  if (matchesImage(item, imageOf(stamped))) {
+  const hasNothingToRevert = matchesImage(item, imageOf(stamped));
+  if (hasNothingToRevert) {
     const isAsBefore = history.some(({ before, names }) =>
       matchesImage(current, imageOf(before, names?.filter(isData))),
     );
@@ -65,16 +64,16 @@ function decide(history: History, current: Item | undefined, stamp?: Stamp): Dec
   }
 
   if (history.some(({ names }) => !names)) return { key: history[0].key, before: current, after: item };
-  const changed = [...new Set(history.flatMap((record) => (left.has(record) ? [] : record.names!)))];
+  const changed = [...new Set(history.flatMap((record) => (unexplained.has(record) ? [] : record.names!)))];
   const names = stamp && !hasStamp(current, stamp) ? changed.filter(isData) : changed;
-  return names.length > 0 ? updateTo(current!, withAttributes(current!, names, item!), names) : 'skipped';
+  return names.length > 0 ? updateTo(current!, item!, names) : 'skipped';
 }
 
-/** The undo of a later job that shared the marker, or removed it, brings this job's stamp back to a restored item. */
+/** Takes this job's stamp off a restored item. The undo of a later job that changed the marker may have put it back. */
 function withoutStamp([{ before }]: History, current: Item | undefined, stamp?: Stamp): Decision {
   if (!stamp || !hasStamp(current, stamp) || hasStamp(before, stamp)) return 'skipped';
   const names = [stamp.marker];
-  return updateTo(current!, withAttributes(current!, names, before ?? {}), names);
+  return updateTo(current!, before ?? {}, names);
 }
 
 /** Takes back journaled changes, except where someone has changed the item, or those attributes, since. */

@@ -29,8 +29,9 @@ import { type TakeBackState, undoNotes } from './take-back';
 const LATE_WRITE_MS = 60_000;
 
 interface State extends Journaled, TakeBackState {
-  /** Set if the job may have written one key from several segments. */
+  /** Set if the job may have written one key from several segments. Its journal is then first sorted into this many. */
   buckets?: number;
+  /** Set once the job to undo is marked as being undone. */
   begun?: boolean;
   isOfMove?: boolean;
 }
@@ -69,7 +70,7 @@ export const undo: Operation<RequestOf<'undo'>, State> = {
     const { request, plan, final, attempt, passNumber: passes } = done;
     const { written = 0, deleted = 0 } = final?.counts ?? {};
     const segments = journalSegments(done);
-    const merges = segments > 1 && mayMerge({ request, plan: plan! });
+    const mayShareKeys = segments > 1 && mayMerge({ request, plan: plan! });
     return {
       segments,
       written,
@@ -79,7 +80,7 @@ export const undo: Operation<RequestOf<'undo'>, State> = {
       earlierReleases,
       marker: (request as AnyRequest).marker,
       isOfMove: request.operation === 'move' || undefined,
-      buckets: merges ? bucketsFor(job, Infinity, segments) : undefined,
+      buckets: mayShareKeys ? bucketsFor(job, Infinity, segments) : undefined,
     };
   },
 
@@ -125,6 +126,7 @@ async function conclude(job: Context, ended: EndedPass, ofJournal: Ending): Prom
   const { skipped, rejected } = ended.counts;
   const alreadyRestored = undoNotes.sum(ended, 'alreadyRestored');
   const changedSince = changedSinceResult(ended)?.changedSince ?? 0;
+  // The items that were as before the job, though no undo had restored them.
   const asBefore = skipped - alreadyRestored - changedSince;
   const result = alreadyRestored > 0 ? { alreadyRestored } : undefined;
   const done = await loadJob(job.store, job.request.job!);

@@ -10,20 +10,20 @@ import type { Change } from './change';
 export const MAX_GUARDED = 100;
 
 /**
- * No condition can say "and no other attribute", so `others` are names that are likely to appear.
+ * No condition can say "and no other attribute", so it tests the absence of `likelyNames`, which other items have.
  * With `byMember`, maps and lists are compared by their size and, as far as there is room, their members.
  */
 export function unchanged(
   { before, names, guarded }: Change,
   keys: KeyAttribute[],
-  others: string[],
+  likelyNames: string[],
   byMember: boolean,
 ): Condition {
   if (!before) return testOf('attribute_not_exists', keys[0]!.name);
-  const whole = (): Path[] =>
-    [...new Set(names ?? [...Object.keys(before), ...others])].map((name): Path => [name]);
-  const isPlain = ([name]: Path): boolean => !keys.some((key) => key.name === name);
-  const paths = guarded?.filter(isPlain) ?? whole().filter(isPlain).slice(0, MAX_GUARDED);
+  const topLevel = (): Path[] =>
+    [...new Set(names ?? [...Object.keys(before), ...likelyNames])].map((name): Path => [name]);
+  const isNotKey = ([name]: Path): boolean => !keys.some((key) => key.name === name);
+  const paths = guarded?.filter(isNotKey) ?? topLevel().filter(isNotKey).slice(0, MAX_GUARDED);
 
   const tests = [testOf('attribute_exists', keys[0]!.name)];
   for (const path of paths) {
@@ -41,6 +41,7 @@ export function unchanged(
         operator: '=',
         operands: [{ path, isSize: true }, { value: { N: String(steps.length) } }],
       });
+      // The outer loop comes to these paths too.
       for (const step of steps.slice(0, Math.max(0, MAX_GUARDED - paths.length))) paths.push([...path, step]);
     }
   }

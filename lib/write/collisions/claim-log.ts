@@ -5,6 +5,7 @@
 import { packLines, unpackLines } from '../../files/storage/files';
 import type { Context, EndedPass, Slice } from '../../flow/context';
 import { scratchOf, sortParts, writePart } from '../../flow/parts';
+import { slot } from '../../flow/slot';
 import { type Item, keyId, keyOf } from '../../items/item';
 import { keyDigest } from '../../items/key-digests';
 import { encodeItem } from '../../items/typed-json';
@@ -18,12 +19,14 @@ export const MAX_CLAIMS = 5_000_000;
 const MAX_KEY_CHARS = 120;
 const PARALLEL_READS = 32;
 
-export interface ClaimOutput {
+export const claimNotes = slot<{
+  /** How many the segment has logged. */
   claims: number;
   /** Set once the segment has met more keys than it may log. */
   hasUnloggedClaims: boolean;
-}
+}>();
 
+/** That one item was written to a key, or skipped there. */
 export interface Claim {
   digest: string;
   /** In a dry run, the effect of a write. */
@@ -41,14 +44,14 @@ export class ClaimLog {
   private lines: string[] = [];
 
   constructor(
-    private readonly slice: Slice<Context['request'], unknown, ClaimOutput>,
+    private readonly slice: Slice,
     private readonly keys: KeyAttribute[],
   ) {}
 
   add(item: Item, outcome: Claim['outcome'], origin: Origin | undefined): void {
-    const { output, pass } = this.slice;
-    if ((output.claims ?? 0) + this.lines.length >= MAX_CLAIMS / pass.segments) {
-      output.hasUnloggedClaims = true;
+    const notes = claimNotes.of(this.slice);
+    if ((notes.claims ?? 0) + this.lines.length >= MAX_CLAIMS / this.slice.pass.segments) {
+      notes.hasUnloggedClaims = true;
       return;
     }
     const key = plainItem(encodeItem(keyOf(item, this.keys)), MAX_KEY_CHARS);
@@ -63,7 +66,8 @@ export class ClaimLog {
     const lines = this.lines.splice(0);
     if (lines.length === 0) return;
     await writePart(slice, folderOf(slice, slice.passNumber), await packLines(lines), 'claimParts');
-    slice.output.claims = (slice.output.claims ?? 0) + lines.length;
+    const notes = claimNotes.of(slice);
+    notes.claims = (notes.claims ?? 0) + lines.length;
   }
 }
 

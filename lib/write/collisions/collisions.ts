@@ -4,7 +4,7 @@ import { DigestSet } from '../../items/key-digests';
 import { hasCode } from '../../job/errors';
 import type { Collision } from '../../job/results';
 import { counted, number } from '../../words/figures';
-import { type Claim, type ClaimOutput, MAX_CLAIMS, claimsOf } from './claim-log';
+import { type Claim, MAX_CLAIMS, claimNotes, claimsOf } from './claim-log';
 
 const MAX_NAMED_KEYS = 3;
 const MAX_NAMED_SOURCES = 3;
@@ -18,10 +18,11 @@ export interface Collisions {
   /** How many items gave way to another. */
   items: number;
   examples: Collision[];
-  /** What the workers counted for all the items at contested keys, each as if it were alone. */
+  /** What the workers counted for all the items at shared keys, each as if it were alone. */
   counted: Partial<Record<Outcome, number>>;
-  /** What becomes of those keys. */
+  /** What really becomes of those keys, each counted once. */
   final: Partial<Record<Outcome, number>>;
+  /** Whether several items wanted the key with this digest. */
   isContested(digest: string): boolean;
 }
 
@@ -33,12 +34,8 @@ export const NO_COLLISIONS: Collisions = {
   isContested: () => false,
 };
 
-export async function findCollisions(
-  job: Context,
-  ended: EndedPass<ClaimOutput>,
-  winner: Winner,
-): Promise<Collisions> {
-  if (ended.segments.some(({ output }) => output.hasUnloggedClaims)) {
+export async function findCollisions(job: Context, ended: EndedPass, winner: Winner): Promise<Collisions> {
+  if (claimNotes.ofEach(ended).some((notes) => notes.hasUnloggedClaims)) {
     job.warn(`At most ${number(MAX_CLAIMS)} items were checked for a shared key, so there may be more.`);
   }
   try {
@@ -51,6 +48,7 @@ export async function findCollisions(
   }
 }
 
+/** Reads the log three times, so as to hold only digests: for the repeated keys, their outcomes, and the counts. */
 async function compareClaims(job: Context, ended: EndedPass, winner: Winner): Promise<Collisions> {
   const claimed = new DigestSet();
   for await (const claims of claimsOf(job, ended)) for (const { digest } of claims) claimed.add(digest);
@@ -59,7 +57,7 @@ async function compareClaims(job: Context, ended: EndedPass, winner: Winner): Pr
 
   const outcomes = new Array<Outcome | undefined>(repeated.size);
   for await (const [index, claim] of repeatedClaims(job, ended, repeated))
-    outcomes[index] = settled(outcomes[index], claim.outcome, winner);
+    outcomes[index] = outcomeAfter(outcomes[index], claim.outcome, winner);
   // Where every item was skipped, the table had the key already, and none gave way to another.
   const isCollision = (index: number): boolean => index >= 0 && outcomes[index] !== undefined;
 
@@ -76,6 +74,7 @@ async function compareClaims(job: Context, ended: EndedPass, winner: Winner): Pr
     example.items++;
     if (claim.source && example.sources.length < MAX_NAMED_SOURCES) example.sources.push(claim.source);
   }
+  // At each key, one item did not give way.
   for (const outcome of outcomes) {
     if (outcome === undefined) continue;
     found.items--;
@@ -102,13 +101,13 @@ async function* repeatedClaims(
 }
 
 /** What has become of a key after one more claim. Nothing, while no item has been written there. */
-function settled(earlier: Outcome | undefined, next: Outcome, winner: Winner): Outcome | undefined {
+function outcomeAfter(earlier: Outcome | undefined, next: Outcome, winner: Winner): Outcome | undefined {
   if (next === 'skipped' || next === 'collided') return earlier;
   if (earlier === undefined || winner === 'last') return next;
   return winner === 'merged' && earlier === 'unchanged' ? next : earlier;
 }
 
-/** An import has warned of its repeated rows already, and a move rejects them. */
+/** Only a copy warns. An import has warned of its repeated rows already, and a move rejects them. */
 export function warnOfCollisions(job: Context, { items, examples }: Collisions, winner: Winner): void {
   const { operation, dryRun, verify, follow } = job.request;
   if (items === 0 || operation !== 'copy') return;
@@ -118,8 +117,8 @@ export function warnOfCollisions(job: Context, { items, examples }: Collisions, 
     first: 'Only one item of each key is written, and the others count as skipped.',
     merged: 'The items of each key are merged, in no set order.',
   }[winner];
-  const isStopped = dryRun && (follow || (verify && winner !== 'first'));
-  const check = isStopped ? ` If they differ, ${follow ? 'the cut-over' : '"verify"'} would fail.` : '';
+  const wouldFail = dryRun && (follow || (verify && winner !== 'first'));
+  const check = wouldFail ? ` If they differ, ${follow ? 'the cut-over' : '"verify"'} would fail.` : '';
   job.warn(
     `${counted(items)} ${verb} a key that another has too, such as ${examples[0]!.key}. ${outcome}${check} To keep them all, give each a key of its own.`,
   );

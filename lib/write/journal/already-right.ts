@@ -19,7 +19,7 @@ const FOLDER = 'already-right/v1/';
 export class AlreadyRight<Value> {
   /** The rule that was given, but with each of its decisions noted here. */
   readonly rule: Rule<Value>;
-  /** What each value's latest decision found. It counts only once the job has come to that value's write. */
+  /** What each value's latest decision found to be right. It is recorded only once the value has an outcome. */
   private readonly found = new Map<Value, JournalRecord>();
   private readonly records: JournalRecord[] = [];
   private files = 0;
@@ -59,17 +59,19 @@ export class AlreadyRight<Value> {
   private note(value: Value, decision: Decision): Decision {
     this.found.delete(value);
     if (typeof decision === 'string' || !decision.before || !decision.after) return decision;
-    const { before, after, update, asked = update?.map(({ target: [name] }) => name) } = decision;
+    const { before, after, update } = decision;
+    const asked = decision.asked ?? update?.map(({ target: [name] }) => name);
     const key = keyOf(before, this.slice.plan[this.rule.role]!.keys);
     const names = asked?.filter(
       (name) => canonical(attribute(before, name)) === canonical(attribute(after, name)),
     );
-    if (names ? names.length > 0 : sameItem(before, after)) this.found.set(value, { key, names });
+    const isAnyRight = names ? names.length > 0 : sameItem(before, after);
+    if (isAnyRight) this.found.set(value, { key, names });
     return decision;
   }
 }
 
-/** The lines of each file. */
+/** What job `jobId` found already right: the lines of each file. */
 export async function* alreadyRightOf({ files, host }: Context, jobId: string): AsyncIterable<string[]> {
   for (const { location } of await files.list(`${host.folderOf(jobId)}${FOLDER}`)) {
     if (location.endsWith('.json.gz')) yield await unpackLines(files, location).catch(noneIfDamaged);

@@ -11,6 +11,7 @@ import { type Change, imageOf, matchesImage } from '../changes/change';
 import type { OnReply, Send } from '../changes/send';
 import { JOURNAL_FOLDERS, type JournalRecord, journalLine } from './journal-format';
 
+/** Of a change to some attributes, the journal keeps only those whose value changes. */
 export function recordOf(
   { key, before, after, names: involved, isMove }: Change,
   keys: KeyAttribute[],
@@ -39,16 +40,19 @@ export function journaled(slice: Slice, role: TableRole, send: Send): Send {
     await slice.countJournalFile();
   };
 
-  /** An error, such as a denial, says that a write was not made. To void it wrongly would lose an item, so the table must agree. */
-  const notShown = async (failed: Change[]): Promise<Change[]> => {
+  /**
+   * Which of the writes that ended in an error, such as a denial, were not made. Voiding a write that was
+   * made would lose an item, so the table is read to make sure. If it cannot be read, none is voided.
+   */
+  const provenUnmade = async (failed: Change[]): Promise<Change[]> => {
     if (failed.length === 0) return [];
     const wanted = failed.map(({ key, after }) => after ?? key);
     const found = await getBatches(slice.lastLook().channel(role, 'read'), keys, wanted, true).catch(
       () => undefined,
     );
+    if (!found) return [];
     return failed.filter(
-      ({ key, after, names }) =>
-        found && !matchesImage(found.get(keyId(after ?? key, keys)), imageOf(after, names)),
+      ({ key, after, names }) => !matchesImage(found.get(keyId(after ?? key, keys)), imageOf(after, names)),
     );
   };
 
@@ -57,8 +61,13 @@ export function journaled(slice: Slice, role: TableRole, send: Send): Send {
       'changes',
       changes.map((change) => recordOf(change, keys)),
     );
+    /** Never sent, or refused for certain. */
     const unmade = new Set(changes);
-    const [unanswered, doubted] = [new Set<Change>(), new Set<Change>()];
+    /** Sent, and neither applied nor refused so far. */
+    const unanswered = new Set<Change>();
+    /** A request for these went unanswered, so a later refusal does not prove that they were not made. */
+    const doubted = new Set<Change>();
+    /** These replaced another item than the one that was read. They are stored again, with the true one. */
     const corrected: Change[] = [];
     const onSending = (change: Change): void => {
       unmade.delete(change);
@@ -79,9 +88,9 @@ export function journaled(slice: Slice, role: TableRole, send: Send): Send {
         'changes',
         corrected.map((change) => recordOf(change, keys)),
       );
-      for (const change of await notShown([...unanswered].filter((one) => !doubted.has(one))))
-        unmade.add(change);
-      // Otherwise an undo would take back the same change if someone else made it.
+      const failed = [...unanswered].filter((change) => !doubted.has(change));
+      for (const change of await provenUnmade(failed)) unmade.add(change);
+      // Without a void, an undo would take back the same change if someone else made it.
       await store(
         'voids',
         [...unmade].map(({ key }) => ({ key: keyOf(key, keys), isVoid: true })),

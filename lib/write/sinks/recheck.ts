@@ -16,7 +16,10 @@ const MAX_TRIES = 8;
 /** Some emulators cannot compare maps and lists. Up to this length, all their members fit into a condition. */
 const MAX_SPELLED_OUT = 400;
 
-/** For an item that matches: the filter's native parts, and that all which the others read is as in the item. */
+/**
+ * The condition that an item which matched `where` still does. It holds the parts of the filter that DynamoDB
+ * can evaluate. For the computed parts, it demands that the attributes which they read are unchanged.
+ */
 export function stillMatches(
   where: Condition | undefined,
   item: Item,
@@ -30,7 +33,7 @@ export function stillMatches(
   return allOf(...native, unchanged({ key: item, before: item, guarded }, keys, [], byMember));
 }
 
-/** Such a write also fails for an item that has changed and still matches. So a skipped item is judged again. */
+/** That condition also fails for an item that has changed but still matches. So each skipped item is read and tried again. */
 export function rereadingSkips(job: Context, where: Condition | undefined, sink: Sink<Item>): Sink<Item> {
   // An undoable job reads each item again by itself.
   if (!where || !computes(where) || job.request.undoable) return sink;
