@@ -8,6 +8,7 @@ import { describePlace } from '../lib/job/describe-place';
 import { call, starter } from './api';
 import { ask, placeRows } from './confirmation';
 import { fill, onSubmit, part, whileBusy } from './dom';
+import { withLabels } from './labels';
 import { nameOf, requestRows, titleOf } from './wording';
 
 export interface ListHooks {
@@ -74,7 +75,7 @@ export class Actions {
       {
         table: preview.tables[0]!.name,
         rows: [...placeRows(preview), ...requestRows(request)],
-        warnings: preview.warnings,
+        warnings: preview.warnings?.map((warning) => withLabels(warning, request)),
         label: 'Undo the job',
         // The dialog must close before the new card can take the focus.
         act: async () => void this.list.started(await start()),

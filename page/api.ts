@@ -1,5 +1,6 @@
 import type { Job } from '../lib/job/job';
 import type { AnyRequest } from '../lib/job/request';
+import { withLabels } from './labels';
 
 export const POLL_MS = 1000;
 const START_TRIES = 3;
@@ -45,7 +46,7 @@ export async function call<Answer>(path: string, { body, key, signal }: CallOpti
     code,
     code === 'RouteNotFound'
       ? `This stack has no ${method} ${path}. Deploy this version of dynabulk to get it.`
-      : detail,
+      : withLabels(detail, body),
     field,
   );
 }

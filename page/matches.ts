@@ -6,6 +6,7 @@ import { plainName, plainValue } from '../lib/words/values';
 import { call, codeOf, pause } from './api';
 import { element, fill, part, warningLines } from './dom';
 import { expressionOf, setError, textOf } from './form';
+import { withLabels } from './labels';
 
 const TYPING_MS = 300;
 const ROWS = 25;
@@ -42,7 +43,10 @@ export async function findMatches({ again = false } = {}): Promise<void> {
   setError('where', badFilter ? messageOf(problem) : undefined);
   fill(part('h2', panel), body.where ? 'Matching items' : 'Items');
   fill(part('[role=status]', panel), found ? caption(found) : otherwise);
-  fill(part('.warnings', panel), ...warningLines(found?.warnings));
+  fill(
+    part('.warnings', panel),
+    ...warningLines(found?.warnings?.map((warning) => withLabels(warning, body))),
+  );
   fill(part('.grid', panel), found && grid(found, textOf('where')));
   part('.grid', panel).hidden = !found?.items.length;
   panel.ariaBusy = 'false';

@@ -4,6 +4,7 @@ import type { ItemChange } from '../lib/job/results';
 import type { Fact } from '../lib/words/facts';
 import { CONTESTED, kindText, summaryOf } from '../lib/words/summary';
 import { type Child, element, warningLines } from './dom';
+import { jobWithLabels } from './labels';
 
 /** The facts that have a place of their own on a card. */
 const ELSEWHERE =
@@ -12,7 +13,8 @@ const ELSEWHERE =
   );
 const OPEN_CHANGES = 3;
 
-export function outcomeOf(job: Job): Child[] {
+export function outcomeOf(given: Job): Child[] {
+  const job = jobWithLabels(given);
   const { headline, facts, changes, caption } = summaryOf(job);
   const rows = factRows(facts);
   const [first, rest] = [changes.slice(0, OPEN_CHANGES), changes.slice(OPEN_CHANGES)];

@@ -8,6 +8,7 @@ import { confirmation, placeRows } from './confirmation';
 import { element, fill, part, warningLines } from './dom';
 import { clearRefusals, operation, readRequest, showRefusal } from './form';
 import { showStarted } from './job-list';
+import { withLabels } from './labels';
 import { OPERATIONS } from './operations';
 import { outcomeOf } from './outcome';
 import { nameOf, requestRows, titleOf } from './wording';
@@ -116,8 +117,10 @@ function offerRun(request: AnyRequest, preview: Preview, dryRun: Job): void {
     if (focus) closeReview();
     await showStarted(job, { focus });
   };
+  const notYetShown = preview.warnings?.filter((warning) => !dryRun.warnings?.includes(warning));
+  const undo = undoText(request);
   review('.confirmation').replaceChildren(
-    ...warningLines(preview.warnings?.filter((warning) => !dryRun.warnings?.includes(warning))),
+    ...warningLines(notYetShown?.map((warning) => withLabels(warning, request))),
     confirmation(
       {
         table: nameOf(request.target ?? request.table)!,
@@ -127,7 +130,7 @@ function offerRun(request: AnyRequest, preview: Preview, dryRun: Job): void {
           ['Matches', matching && matchingText(matching)],
           ['Of them', matching?.lacking && lackingText(matching.lacking, matching)],
           ['Writes', ifExistsText(request)],
-          ['Undo', undoText(request)],
+          ['Undo', undo && withLabels(undo, {})],
         ],
         label: `Run the ${request.operation}`,
         act,

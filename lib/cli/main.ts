@@ -5,7 +5,7 @@ import { problemOf } from '../api/problem';
 import { JobError } from '../job/errors';
 import { packageVersion } from '../package-files';
 import { EXAMPLES } from './arguments/examples';
-import { refuseFlagAsValue } from './arguments/flags';
+import { FLAGS_BY_FIELD, refuseFlagAsValue } from './arguments/flags';
 import {
   addJobCommands,
   addLookCommands,
@@ -15,6 +15,7 @@ import {
 import { EXIT, LostTrack, jsonText } from './commands/run-jobs';
 import { claimOutput, piped, results } from './pipes/pipes';
 import { Interrupted } from './session/session';
+import { showFieldsAsFlags, withFlags } from './terminal/flag-names';
 import { printable } from './terminal/format';
 
 const EXIT_HELP =
@@ -61,7 +62,11 @@ export async function main(args: string[]): Promise<void> {
   // What a transform module logs must not get into the result.
   globalThis.console = new Console(process.stderr);
   const program = buildProgram();
-  program.hook('preAction', () => refuseFlagAsValue(program, args));
+  program.hook('preAction', (_, command) => {
+    refuseFlagAsValue(program, args);
+    const speaksJson = program.opts().json || command.name() === 'run';
+    if (!speaksJson) showFieldsAsFlags(FLAGS_BY_FIELD, [command.args, command.opts()]);
+  });
   try {
     await program.parseAsync(args, { from: 'user' });
   } catch (thrown) {
@@ -76,7 +81,7 @@ export async function main(args: string[]): Promise<void> {
         : thrown;
     const problem = problemOf(error);
     if (args.includes('--json')) results().write(`${jsonText(problem)}\n`);
-    process.stderr.write(`dynabulk: ${printable(problem.detail)}\n`);
+    process.stderr.write(`dynabulk: ${printable(withFlags(problem.detail))}\n`);
     if (error instanceof Interrupted) process.exitCode = EXIT.cancelled;
     else if (error instanceof LostTrack || problem.code === 'InternalError') process.exitCode = EXIT.failed;
     else process.exitCode = EXIT.refused;

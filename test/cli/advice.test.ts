@@ -47,7 +47,7 @@ describe('a resume is advised only where it can help', () => {
     const { stdout, stderr } = await cli(args);
     expect(stderr).toContain('The job failed: FileTooLarge.');
     expect(stdout + stderr).not.toMatch(/resume/i);
-    expect(stdout).toContain('Start a new export with "format" set to');
+    expect(stdout).toContain('Start a new export with --format set to');
     expect(await cli([...args, '--format', 'json'])).toMatchObject({ status: 0 });
   });
 

@@ -53,7 +53,7 @@ test('the confirmation has the counts of the dry run, and names what the matches
   expect(stakes).toContain(`${table}, 1,100 items`);
   expect(stakes).toContain('1,010 of 1,100 items');
   expect(stakes).toContain('1,000 items match only because they lack "status"');
-  expect(stakes).toContain('none: without "undoable"');
+  expect(stakes).toContain('none: without "Keep a journal, for undo"');
 });
 
 test('an edit voids the dry run, and a double click with a lost reply starts one job', async () => {

@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { z } from 'zod';
 import { messageOf } from '../../job/errors';
 import { parseJson } from '../../job/parse-request';
-import type { TableRef } from '../../job/request';
+import { type TableRef, cutoverSchema, requestSchemas } from '../../job/request';
 import { readStepsFile } from './steps-file';
 
 type Parser = (text: string, earlier?: unknown) => unknown;
@@ -46,6 +46,13 @@ const RICH: Record<string, [placeholder: string, parse: Parser]> = {
 };
 
 const kebab = (name: string): string => name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+
+export const FLAGS_BY_FIELD = new Map(
+  [...Object.values(requestSchemas), cutoverSchema]
+    .flatMap((schema) => Object.keys(schema.shape))
+    .filter((field) => !POSITIONAL.includes(field))
+    .map((field) => [field, `--${kebab(field)}`]),
+);
 
 /** Adds a flag for each field of a request schema. */
 export function addFieldFlags(command: Command, schema: z.ZodObject): void {

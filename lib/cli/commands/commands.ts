@@ -8,6 +8,7 @@ import { addFieldFlags, addPlaceFlags, fieldsIn, tableArgument } from '../argume
 import { readRequest } from '../arguments/request-file';
 import { claimOutput } from '../pipes/pipes';
 import { withSession } from '../session/session';
+import { withFlags } from '../terminal/flag-names';
 import { jobText, jobsTable } from '../terminal/format';
 import { progressDisplay } from '../terminal/progress';
 import { cutOver } from './cutover';
@@ -71,7 +72,10 @@ export function addLookCommands(program: Command): void {
       );
       if (options.json) print(options, found, '');
       else if (found.items.length > 0) print(options, found, itemsText(found, width()));
-      note(...(found.warnings ?? []), ...(options.json ? [] : [foundSummary(found)]));
+      note(
+        ...(found.warnings ?? []).map((warning) => withFlags(warning)),
+        ...(options.json ? [] : [foundSummary(found)]),
+      );
       return 0;
     });
   });

@@ -9,6 +9,7 @@ import { CONTESTED, kindText, summaryOf, title } from '../../words/summary';
 import { undoneStatus } from '../../words/undone';
 import { printable } from '../../words/values';
 import { results } from '../pipes/pipes';
+import { jobWithFlags, withFlags } from './flag-names';
 import { textTable } from './text-table';
 
 export { duration, number, printable, size, title };
@@ -41,7 +42,7 @@ function hanging(lead: string, text: string): string {
 
 export function jobText(job: Job): string {
   const { status, finishedAt, createdAt } = job;
-  const { title, headline, facts, changes, caption } = summaryOf(job);
+  const { title, headline, facts, changes, caption } = summaryOf(jobWithFlags(job));
   const took = finishedAt ? ` in ${duration((Date.parse(finishedAt) - Date.parse(createdAt)) / 1000)}` : '';
   const width = Math.max(...facts.map(([label]) => label.length));
   return [
@@ -93,6 +94,7 @@ function age(seconds: number): string {
 }
 
 export function previewText(request: AnyRequest, { tables, matching, warnings = [] }: Preview): string {
+  const undo = undoText(request);
   const lines: [label: string, text: string | undefined][] = [
     ...tables.map((table): Fact => [table.atRisk ? 'changes' : 'uses', tableText(table)]),
     ...requestFacts(request),
@@ -107,8 +109,8 @@ export function previewText(request: AnyRequest, { tables, matching, warnings = 
     ],
     ['writes', ifExistsText(request)],
     ['cap', request.maxCostUsd ? `it stops near $${request.maxCostUsd}, even if it is not done` : undefined],
-    ['undo', undoText(request)],
-    ...warnings.map((warning): Fact => ['warning', warning]),
+    ['undo', undo && withFlags(undo, {})],
+    ...warnings.map((warning): Fact => ['warning', withFlags(warning, request)]),
   ];
   const shown = lines.flatMap(([label, text]) => (text ? `  ${label.padEnd(7)} ${text}` : []));
   return printable([title(request), ...shown].join('\n'));

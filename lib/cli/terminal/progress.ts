@@ -5,6 +5,7 @@ import { REPLAYED, placeFacts } from '../../words/facts';
 import { duration, number, rate } from '../../words/figures';
 import { type Whereabouts, commandLine } from '../../words/shell';
 import { printable } from '../../words/values';
+import { withFlags } from './flag-names';
 
 const BAR_WIDTH = 24;
 const LOG_INTERVAL_MS = 10_000;
@@ -30,7 +31,7 @@ export function progressDisplay(
       loggedAt = Date.now();
     }
     for (const warning of job.warnings ?? []) {
-      if (!warned.has(warning)) stderr.write(`${wipe}Note: ${printable(warning)}\n`);
+      if (!warned.has(warning)) stderr.write(`${wipe}Note: ${printable(withFlags(warning, job.request))}\n`);
       warned.add(warning);
     }
     if (job.phase === FOLLOW && !isFollowing && !cutoverOf(job))
