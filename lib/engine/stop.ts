@@ -1,5 +1,7 @@
+/** How a job ends: it is asked to stop, its workers fall quiet, and its record is finalized. */
 import { joinRejects } from '../flow/rejects';
 import { cutoverOf, decided } from '../job/cutover';
+import { failureOf } from '../job/errors';
 import type { JobRecord, SegmentRecord, Stop } from '../job/record';
 import { failureOfJob } from '../job/resumable';
 import { SILENCE_MS, isWorking, summarize, viewJob } from '../job/view';
@@ -15,6 +17,10 @@ export interface RunRef {
 /** Whether the job has neither ended nor been resumed since that run began. It may be stopping. */
 export function isSameRun(job: JobRecord, { attempt }: Pick<RunRef, 'attempt'>): boolean {
   return job.status === 'running' && job.attempt === attempt;
+}
+
+export function stopFor(error: unknown, at: number): Stop {
+  return { status: 'failed', error: failureOf(error), at };
 }
 
 /** Tells a run's workers to stop. The first reason given is the one that stands. */
@@ -35,28 +41,32 @@ export function isQuiet({ stop }: JobRecord, segments: SegmentRecord[], now: num
 }
 
 /** The job as it is stored once it has ended: as its `stop` says, or with none, succeeded. */
-export function sealed(job: JobRecord, segments: SegmentRecord[], now: number): JobRecord {
-  let { status = 'succeeded' as const, error } = job.stop ?? {};
-  if (job.stop && job.unstoppable && error?.code !== 'TableReplaced' && error?.code !== 'SettingFailed') {
-    const cause = error?.message ?? 'The job was stopped.';
-    const message = `${cause} The table may be gone: resume this job to create it again. A new job would not have its settings.`;
-    [status, error] = ['failed', { code: error?.code ?? 'ExecutionEnded', message, remedy: 'resume' }];
-  }
-  const cutover = cutoverOf(job);
-  const givenUp = cutover?.status === 'running' && {
-    result: {
-      ...job.result,
-      cutover: decided(cutover, now, 'The job was stopped before the cut-over had ended.'),
-    },
-  };
+export function finalizeJob(job: JobRecord, segments: SegmentRecord[], now: number): JobRecord {
+  const { status, error } = outcomeOf(job);
   return {
-    ...job,
-    ...givenUp,
+    ...withCutoverGivenUp(job, now),
     status,
     error: error && failureOfJob(job, error),
     final: summarize({ ...job, status }, segments),
     finishedAt: new Date(now).toISOString(),
   };
+}
+
+function outcomeOf({ stop, unstoppable }: JobRecord): Pick<JobRecord, 'status' | 'error'> {
+  if (!stop) return { status: 'succeeded' };
+  const { error } = stop;
+  const tableMayBeGone = unstoppable && error?.code !== 'TableReplaced' && error?.code !== 'SettingFailed';
+  if (!tableMayBeGone) return stop;
+  const cause = error?.message ?? 'The job was stopped.';
+  const message = `${cause} The table may be gone: resume this job to create it again. A new job would not have its settings.`;
+  return { status: 'failed', error: { code: error?.code ?? 'ExecutionEnded', message, remedy: 'resume' } };
+}
+
+function withCutoverGivenUp(job: JobRecord, now: number): JobRecord {
+  const running = cutoverOf(job);
+  if (running?.status !== 'running') return job;
+  const cutover = decided(running, now, 'The job was stopped before the cut-over had ended.');
+  return { ...job, result: { ...job.result, cutover } };
 }
 
 /** A job that was stopped shows what it has set aside so far, if that can be stored. */
@@ -70,21 +80,18 @@ export async function withRejectsFile(runtime: Runtime, job: JobRecord): Promise
 /** Ends a running job that nobody else is going to: its runner is gone, or is slow to act on a stop. */
 export async function reconcile(runtime: Runtime, job: JobRecord): Promise<JobRecord> {
   if (job.status !== 'running') return job;
-  const overdue = job.stop && runtime.retry.clock.now() - job.stop.at > SILENCE_MS;
-  const over = overdue ? job.stop : await runtime.runner.inspect(job);
-  if (!over) return job;
-  await requestStop(runtime, { jobId: job.id, attempt: job.attempt }, over);
+  const isOverdue = job.stop && runtime.retry.clock.now() - job.stop.at > SILENCE_MS;
+  const stop = isOverdue ? job.stop : await runtime.runner.inspect(job);
+  if (!stop) return job;
+  await requestStop(runtime, { jobId: job.id, attempt: job.attempt }, stop);
   const now = runtime.retry.clock.now();
-  let changed = false;
+  let isFinalized = false;
   const result = await updateJob(runtime.store, job.id, async (current) => {
     const segments = await currentSegments(runtime.store, current);
     // Workers die with their process, but outlive their execution.
-    changed =
-      current.status === 'running' &&
-      current.attempt === job.attempt &&
-      (runtime.host.inProcess || isQuiet(current, segments, now));
-    return changed ? withRejectsFile(runtime, sealed(current, segments, now)) : undefined;
+    isFinalized = isSameRun(current, job) && (runtime.host.inProcess || isQuiet(current, segments, now));
+    return isFinalized ? withRejectsFile(runtime, finalizeJob(current, segments, now)) : undefined;
   });
-  if (changed) await runtime.announce?.(viewJob(result, [], now));
+  if (isFinalized) await runtime.announce?.(viewJob(result, [], now));
   return result;
 }

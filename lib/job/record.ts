@@ -84,7 +84,7 @@ export interface Plan {
   firstPass?: number;
 }
 
-/** A decision to end the job early. Workers see it and stop; then the job is sealed. */
+/** A decision to end the job early. Workers see it and stop; then the job is finalized. */
 export interface Stop {
   status: 'failed' | 'cancelled';
   error?: StoredFailure;

@@ -1,7 +1,7 @@
 import { type Directive, type Progress, finish } from '../engine/finish';
 import { fingerprintOf, newJob, plan } from '../engine/plan';
 import type { Runtime } from '../engine/runtime';
-import { type RunRef, sealed } from '../engine/stop';
+import { type RunRef, finalizeJob } from '../engine/stop';
 import { type ErrorCode, JobError, refusalOf } from '../job/errors';
 import type { Job } from '../job/job';
 import { parseRequest } from '../job/parse-request';
@@ -140,7 +140,7 @@ async function planBare(runtime: Runtime, input: unknown, execution: Execution):
         !Array.isArray(input) &&
         JSON.stringify(input).length < MAX_KEPT_INPUT_CHARS;
       const at = retry.clock.now();
-      job = sealed(
+      job = finalizeJob(
         {
           ...draft((keep ? input : {}) as JobRequest),
           stop: { status: 'failed', error: refusalOf(error), at },

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { fingerprintOf, newJob, plan } from '../engine/plan';
 import type { Runtime } from '../engine/runtime';
-import { reconcile, requestStop, sealed } from '../engine/stop';
+import { reconcile, requestStop, finalizeJob } from '../engine/stop';
 import { JobError, hasCode, messageOf } from '../job/errors';
 import type { Job, JobList, ListQuery, Preview, SegmentView } from '../job/job';
 import type { FindRequest, Found, TableList, TablesQuery } from '../job/look';
@@ -199,7 +199,7 @@ export class JobService implements Jobs {
       } as const;
       await requestStop(this.runtime, { jobId: job.id, attempt: job.attempt }, { status: 'failed', error });
       await updateJob(store, job.id, (current) =>
-        current.status === 'running' && current.stop ? sealed(current, segments, this.now()) : undefined,
+        current.status === 'running' && current.stop ? finalizeJob(current, segments, this.now()) : undefined,
       );
       throw new JobError(error.code, error.message, { cause });
     }
