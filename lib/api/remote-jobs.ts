@@ -4,7 +4,7 @@ import { text } from 'node:stream/consumers';
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { HttpRequest, type HttpResponse } from '@smithy/core/protocols';
 import { SignatureV4 } from '@smithy/signature-v4';
-import type { Rules, ServiceConfig } from '../aws/credentials/service-config';
+import type { ConfigRules, ServiceConfig } from '../aws/credentials/service-config';
 import { RoutedHandler, routed } from '../aws/network/handler';
 import { proxyFor } from '../aws/network/route';
 import { CLOCK_WORDS, explain, isNamed } from '../aws/retry/faults';
@@ -63,7 +63,7 @@ export class RemoteJobs implements Jobs {
   /** How far the service's clock is ahead of this machine's. */
   private clockOffsetMs = 0;
 
-  constructor(url: string, { region, profile }: Connection, rules: Rules) {
+  constructor(url: string, { region, profile }: Connection, rules: ConfigRules) {
     if (!/^https?:\/\//.test(url) || !URL.canParse(url))
       throw new JobError('InvalidRequest', `"${url}" is not an http or https URL.`);
     this.url = new URL(url);

@@ -50,9 +50,11 @@ export class BulkOperations extends Construct {
   private readonly logs: FunctionSettings['logs'];
   private readonly reach: Reach;
   private readonly transforms: string[];
+  /** Lets a function ask whether a job's execution is still running. */
   private readonly inspection: Policy;
-  private readonly members: { member: Function; duties: Duty[] }[] = [];
-  private readonly keyGrants: ((member: Function, duties: Duty[]) => void)[] = [];
+  /** The functions that use tables and buckets, and so need their KMS keys. Either may be added first. */
+  private readonly keyUsers: { lambda: Function; duties: Duty[] }[] = [];
+  private readonly keyGrants: ((lambda: Function, duties: Duty[]) => void)[] = [];
   private provider?: Provider;
 
   constructor(scope: Construct, id: string, props: BulkOperationsProps = {}) {
@@ -163,15 +165,15 @@ export class BulkOperations extends Construct {
   /** Lets jobs use tables encrypted with this customer-managed key. Tables given as constructs need no call. */
   grantTableKey(key: IKey): void {
     const { createTables, recreateTables } = this.reach;
-    this.grantKey((member, duties) => {
+    this.grantKey((lambda, duties) => {
       const creates = duties.includes('finish') && (createTables || recreateTables);
-      grantKeyOfTable(key, member, creates);
+      grantKeyOfTable(key, lambda, creates);
     });
   }
 
   /** Lets jobs use buckets encrypted with this customer-managed key. Buckets given as constructs need no call. */
   grantBucketKey(key: IKey): void {
-    this.grantKey((member) => key.grant(member, 'kms:Decrypt', 'kms:GenerateDataKey'));
+    this.grantKey((lambda) => key.grant(lambda, 'kms:Decrypt', 'kms:GenerateDataKey'));
   }
 
   /** A rule for the event that is sent when one of this service's jobs ends. Its `detail` is the job. */
@@ -281,26 +283,27 @@ export class BulkOperations extends Construct {
     duties: Duty[],
     memorySize?: number,
   ): Function {
-    const member = this.factory.add(id, handler, seconds, memorySize);
+    const lambda = this.factory.add(id, handler, seconds, memorySize);
     if (this.workerMemorySize)
-      member.addEnvironment('WORKER_MB', Tokenization.stringifyNumber(this.workerMemorySize));
-    attachStatements(member.role!, statementsFor(Stack.of(this), this.reach, duties));
-    if (!duties.includes('finish')) this.inspection.attachToRole(member.role!);
+      lambda.addEnvironment('WORKER_MB', Tokenization.stringifyNumber(this.workerMemorySize));
+    attachStatements(lambda.role!, statementsFor(Stack.of(this), this.reach, duties));
+    if (!duties.includes('finish')) this.inspection.attachToRole(lambda.role!);
     if (duties.some((duty) => duty !== 'announce')) {
-      this.members.push({ member, duties });
-      for (const grant of this.keyGrants) grant(member, duties);
+      this.keyUsers.push({ lambda, duties });
+      for (const grant of this.keyGrants) grant(lambda, duties);
     }
-    return member;
+    return lambda;
   }
 
+  /** A function that plans jobs and starts their executions. */
   private addStarter(id: string, handler: string, seconds: number, ...more: Duty[]): Function {
     const starter = this.addFunction(id, handler, seconds, ['plan', 'announce', ...more]);
     this.stateMachine.grantStartExecution(starter);
     return starter.addEnvironment('STATE_MACHINE_ARN', this.stateMachine.stateMachineArn);
   }
 
-  private grantKey(grant: (member: Function, duties: Duty[]) => void): void {
+  private grantKey(grant: (lambda: Function, duties: Duty[]) => void): void {
     this.keyGrants.push(grant);
-    for (const { member, duties } of this.members) grant(member, duties);
+    for (const { lambda, duties } of this.keyUsers) grant(lambda, duties);
   }
 }

@@ -26,6 +26,14 @@ function oneOf<Value>(choices: Record<string, Value>): Reader<Value> {
 
 const flag = oneOf({ true: true, false: false });
 
+const namedFiles: Reader<Record<string, string>> = (text, refuse) => {
+  const pairs = list(text).map((entry) => {
+    const [, name, file] = /^([^=]+)=(.+)$/.exec(entry) ?? refuse('name=file');
+    return [name!, file!] as const;
+  });
+  return Object.fromEntries(pairs);
+};
+
 const LOG_DAYS = Object.values(RetentionDays)
   .filter((days) => typeof days === 'number')
   .map((days) => [days === RetentionDays.INFINITE ? 'forever' : String(days), days] as const);
@@ -39,12 +47,7 @@ const READERS: { [Name in keyof Settings]-?: Reader<Settings[Name]> } = {
   roles: list,
   tableKeys: list,
   bucketKeys: list,
-  transforms: (text, refuse) =>
-    Object.fromEntries(
-      list(text).map(
-        (entry) => (/^([^=]+)=(.+)$/.exec(entry) ?? refuse('name=file')).slice(1) as [string, string],
-      ),
-    ),
+  transforms: namedFiles,
   createTables: flag,
   recreateTables: flag,
   followStreams: flag,
@@ -56,7 +59,7 @@ const READERS: { [Name in keyof Settings]-?: Reader<Settings[Name]> } = {
   removalPolicy: oneOf({ destroy: RemovalPolicy.DESTROY, retain: RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE }),
 };
 
-/** The settings that the context gives, as text. A name that nearly is one is a slip, which must not pass unseen. */
+/** The settings that the context gives, as text. A name that is close to a setting's is refused as a typo. */
 export function textsOf(context: Record<string, unknown>): Record<string, string> {
   const texts: Record<string, string> = {};
   for (const [name, value] of Object.entries(context)) {

@@ -11,7 +11,7 @@ const NAME_AFTER_STACK = 40;
 /** What an ARN has before the resource's name. */
 export const ARN_HEAD = 60;
 
-/** The likely length of `text` once deployed, if a token that is not known to be an ARN is a generated name and `spare` more. */
+/** The likely length of `text` once deployed. A token that is not known to be an ARN counts as a generated name plus `spare` characters. */
 export function deployedLength(stack: Stack, text: string, spare = 0): number {
   const valueOf = (token: string): string => {
     const source = Tokenization.reverseCompleteString(token);

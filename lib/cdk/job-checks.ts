@@ -23,7 +23,7 @@ export interface Allowance {
   transforms: string[];
 }
 
-/** Tokens mostly stand for places. With these in their stead, the rest of the request can be checked. */
+/** Most tokens in a request are tables or files. With these in their place, the rest of it can be checked. */
 const STAND_INS = {
   table: 'table',
   target: 'target',

@@ -10,6 +10,7 @@ import type { Statement } from './policies';
 /** What a function does for a job. Each has only the duties that it needs. */
 export type Duty = 'plan' | 'work' | 'finish' | 'announce' | 'list';
 
+/** The tables, buckets and roles that the service's functions may use, and what they may do there. */
 export interface Reach extends Omit<AllowList, 'jobTableArn' | 'ownBucket'> {
   /** `tables` and `readOnlyTables`, as a policy needs them. */
   tableArns: Record<'writable' | 'readOnly', string[]>;
@@ -48,7 +49,7 @@ export function statementsFor(stack: Stack, reach: Reach, duties: Duty[]): State
     if (actions.length > 0) statements.push({ actions, resources, ...more });
   };
   const when = (condition: boolean, actions: string[]): string[] => (condition ? actions : []);
-  const withParts = (arns: string[]): string[] => arns.flatMap((arn) => [arn, `${arn}/*`]);
+  const withIndexesAndStreams = (arns: string[]): string[] => arns.flatMap((arn) => [arn, `${arn}/*`]);
 
   const { jobTable, bucket, createTables, recreateTables, followStreams, enableStreams = false } = reach;
   const { writable, readOnly } = reach.tableArns;
@@ -65,34 +66,34 @@ export function statementsFor(stack: Stack, reach: Reach, duties: Duty[]): State
   }
   if (!does('plan', 'work', 'finish')) return statements;
 
-  const defines = does('plan', 'finish') && (createTables || recreateTables);
+  const readsDefinitions = does('plan', 'finish') && (createTables || recreateTables);
   const reads = [
     ...dynamodb('DescribeTable'),
     ...when(does('plan', 'work'), dynamodb('Scan', 'Query', 'BatchGetItem')),
     // To see that a table whose creation was never confirmed is empty.
     ...when(does('finish') && !does('plan') && recreateTables, dynamodb('Scan')),
     ...when(does('work'), dynamodb('GetItem')),
-    ...when(defines, READ_DEFINITION),
+    ...when(readsDefinitions, READ_DEFINITION),
     // To check the values that a job would give the TTL attribute.
-    ...when(does('plan') && !defines, dynamodb('DescribeTimeToLive')),
+    ...when(does('plan') && !readsDefinitions, dynamodb('DescribeTimeToLive')),
   ];
   const writes = [
     ...when(does('work'), ITEM_WRITES),
-    ...when(does('finish') && defines, CREATE),
+    ...when(does('finish') && readsDefinitions, CREATE),
     ...when(does('finish') && recreateTables, RECREATE),
     ...when(does('finish') && enableStreams, dynamodb('UpdateTable')),
     // Only for a table whose stream may be turned on: to warn if CloudFormation owns it.
-    ...when(does('plan') && enableStreams && !defines, dynamodb('ListTagsOfResource')),
+    ...when(does('plan') && enableStreams && !readsDefinitions, dynamodb('ListTagsOfResource')),
   ];
   // A pattern such as "*" also matches the read-only tables and the job table.
   add(writes, readOnly, { effect: Effect.DENY });
   add(
     [...reads, ...writes].filter((action) => !storeActions.includes(action)),
-    withParts([jobTable.tableArn]),
+    withIndexesAndStreams([jobTable.tableArn]),
     { effect: Effect.DENY },
   );
-  add([...reads, ...writes], withParts(writable));
-  add(reads, withParts(readOnly));
+  add([...reads, ...writes], withIndexesAndStreams(writable));
+  add(reads, withIndexesAndStreams(readOnly));
   if (followStreams || enableStreams) {
     const streamsOf = (arns: string[]): string[] => arns.map((arn) => `${arn}/stream/*`);
     const streamReads = [
@@ -102,10 +103,10 @@ export function statementsFor(stack: Stack, reach: Reach, duties: Duty[]): State
     add(streamReads, streamsOf([jobTable.tableArn]), { effect: Effect.DENY });
     add(streamReads, streamsOf([...writable, ...readOnly]));
   }
-  if (defines) statements.push(...forTableSettings(stack, reach, does('finish')));
+  if (readsDefinitions) statements.push(...forTableSettings(stack, reach, does('finish')));
   // These calls cannot be limited to resources.
   add(['lambda:GetAccountSettings'], ['*']);
-  add(when(does('plan') || defines, ['application-autoscaling:DescribeScalableTargets']), ['*']);
+  add(when(does('plan') || readsDefinitions, ['application-autoscaling:DescribeScalableTargets']), ['*']);
   add(when(does('plan'), ['application-autoscaling:DescribeScalingPolicies']), ['*']);
   // Tables that are allowed by name need no listing.
   const hasPattern = [...reach.tables, ...reach.readOnlyTables].some((entry) => entry.includes('*'));

@@ -14,6 +14,7 @@ export interface Statement {
 const POLICY_LENGTH = 6000;
 /** A role takes ten. The other two are for key grants and your own. */
 const MAX_MANAGED_POLICIES = 8;
+/** About what a statement's JSON takes besides its fields. */
 const STATEMENT_FRAME = 30;
 
 /** The first policy's worth goes inline, and the rest into managed policies. */
@@ -30,6 +31,7 @@ export function attachStatements(role: IRole, statements: Statement[]): void {
   managed.forEach((part, i) => new ManagedPolicy(role, `Reach${i + 1}`, { statements: part, roles: [role] }));
 }
 
+/** Fills one policy after another, and divides a statement's resources where a policy is full. */
 function pack(stack: Stack, statements: Statement[]): Statement[][] {
   const policies: Statement[][] = [[]];
   let room = POLICY_LENGTH;
@@ -40,7 +42,8 @@ function pack(stack: Stack, statements: Statement[]): Statement[][] {
       const length = deployedLength(stack, `"${resource}",`, ARN_HEAD);
       if (length + (part ? 0 : frame) > room) {
         policies.push([]);
-        [room, part] = [POLICY_LENGTH, undefined];
+        room = POLICY_LENGTH;
+        part = undefined;
       }
       if (!part) {
         part = { ...rest, resources: [] };

@@ -1,3 +1,4 @@
+/** Turns the props into what the service may reach: checked allow-lists, KMS keys, and the functions' environment. */
 import { CfnResource, type Duration, Fn, Reference, Resource, Stack, Token, Tokenization } from 'aws-cdk-lib';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import { type IKey, Key } from 'aws-cdk-lib/aws-kms';
@@ -55,13 +56,13 @@ function tableEntry(table: ITable | string): string {
   return checked('table', table.tableArn.replace(/(:table\/[\w.-]+)\/(index|stream)\/.*/, '$1'));
 }
 
-/** The ARN for an entry of `tables`. The guard gets the entry itself, and does the same once it has a value. */
+/** The ARN for an entry of `tables`. The functions get the entry itself, and work out the same ARN at run time. */
 function tableArnOf(stack: Stack, entry: string): string {
   if (entry.startsWith('arn:') || attributeOf(entry)?.endsWith('Table.Arn')) return entry;
   const named = stack.formatArn({ service: 'dynamodb', resource: 'table', resourceName: entry });
   if (!entry.startsWith('${Token[') || attributeOf(entry)?.endsWith('Table.Ref')) return named;
-  // Only the deployment knows whether this is a name or an ARN. Put before `named`, it gives the first
-  // "arn:" if it is an ARN; a name has no colon, and leaves that to `named`.
+  // Only the deployment knows whether this token is a name or an ARN. So the two are joined and split
+  // at "arn:". If the token is an ARN, piece 1 is the rest of it. If it is a name, piece 1 is the rest of `named`.
   return `arn:${Fn.select(1, Fn.split('arn:', entry + named))}`;
 }
 
@@ -73,10 +74,8 @@ export function reachOf(props: BulkOperationsProps, jobTable: ITable, bucket: IB
         `"${name}" cannot be a list whose length only the deployment knows. Give each entry, as with Fn.select.`,
       );
   }
-  const [tables, readOnlyTables] = [
-    (props.tables ?? []).map(tableEntry),
-    (props.readOnlyTables ?? []).map(tableEntry),
-  ];
+  const tables = (props.tables ?? []).map(tableEntry);
+  const readOnlyTables = (props.readOnlyTables ?? []).map(tableEntry);
   if (tables.length + readOnlyTables.length > MAX_TABLES)
     throw new Error(
       `The allow-lists are too long: they take ${MAX_TABLES} tables. Use patterns such as "app-*".`,
@@ -107,7 +106,7 @@ export function keysOf(
   scope: Construct,
   { tables = [], readOnlyTables = [], buckets = [], tableKeys = [], bucketKeys = [] }: BulkOperationsProps,
 ): Record<'tables' | 'buckets', Set<IKey>> {
-  const brought = (entries: (ITable | IBucket | string)[]): IKey[] =>
+  const ofConstructs = (entries: (ITable | IBucket | string)[]): IKey[] =>
     entries.flatMap((entry) => (typeof entry === 'string' ? [] : (entry.encryptionKey ?? [])));
   const named = (prop: string, entries: (IKey | string)[]): IKey[] =>
     entries.map((entry, i) => {
@@ -117,8 +116,8 @@ export function keysOf(
       return Key.fromKeyArn(scope, `${prop}${i}`, entry);
     });
   return {
-    tables: new Set([...brought([...tables, ...readOnlyTables]), ...named('tableKeys', tableKeys)]),
-    buckets: new Set([...brought(buckets), ...named('bucketKeys', bucketKeys)]),
+    tables: new Set([...ofConstructs([...tables, ...readOnlyTables]), ...named('tableKeys', tableKeys)]),
+    buckets: new Set([...ofConstructs(buckets), ...named('bucketKeys', bucketKeys)]),
   };
 }
 
@@ -129,7 +128,7 @@ export function environmentOf(
   serviceName: string,
   maxConcurrency?: number,
 ): FunctionEnvironment {
-  // The environment is small, and the guard reads a bare name as a table of the stack's own place.
+  // The environment is small, and the functions read a bare name as a table in the stack's account and region.
   const own = ownTablePrefix(Stack.of(reach.jobTable));
   const shortened = (entries: string[]): string =>
     entries.map((entry) => (entry.startsWith(own) ? entry.slice(own.length) : entry)).join(' ');

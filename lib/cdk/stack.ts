@@ -12,7 +12,7 @@ export function serviceStack(app: App): Stack {
   for (const name of ['ApiUrl', 'StateMachineArn', 'BucketName'])
     (service.node.findChild(name) as CfnOutput).overrideLogicalId(name);
 
-  // A refusal advises a command, which must repeat what the allow-lists do not tell.
+  // When a job is not allowed, its error suggests a `cdk deploy` command. That must repeat the other settings too.
   for (const name of ALLOW_SETTINGS) delete texts[name];
   if (Object.keys(texts).length > 0) service._tellPlanners('OTHER_CONTEXT', JSON.stringify(texts));
   return stack;

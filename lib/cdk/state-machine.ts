@@ -1,3 +1,4 @@
+/** The workflow of a job: Plan, then Work on each segment and Finish, until Finish says that it has ended. */
 import { ArnFormat, Duration, Stack } from 'aws-cdk-lib';
 import { Policy, PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';

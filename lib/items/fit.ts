@@ -1,3 +1,4 @@
+/** Whether an item fits a table's keys and DynamoDB's limits, and how many units it takes to write. */
 import type { KeyAttribute, TableInfo } from '../job/table';
 import { type Item, attribute, itemSize, keyId, pick, sameItem, typeOf, valueSize, writeUnits } from './item';
 
@@ -67,7 +68,8 @@ export function unitsOfChange(
       if (!item || !keys.every(({ name }) => attribute(item, name))) return undefined;
       return projected ? pick(item, [...keyNames, ...projected]) : item;
     };
-    const [old, fresh] = [entryOf(before), entryOf(after)];
+    const old = entryOf(before);
+    const fresh = entryOf(after);
     // An entry whose key changes is removed and put. One that stays as it is costs nothing.
     const staysPut = !isMove && old && fresh && keyId(old, keys) === keyId(fresh, keys);
     if (staysPut && sameItem(old, fresh)) continue;

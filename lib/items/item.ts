@@ -30,6 +30,7 @@ export function keyOf(item: Item, keys: KeyAttribute[]): Item {
   let key: Item = {};
   for (const { name } of keys) {
     const value = attribute(item, name);
+    // Plain assignment to `__proto__` would change the object's prototype.
     if (value && name === '__proto__') key = { ...key, [name]: value };
     else if (value) key[name] = value;
   }
@@ -54,11 +55,12 @@ export function describeKey(item: Item, keys: KeyAttribute[]): string {
   return `(${keys.map(({ name }) => `${name}: ${show(attribute(item, name))}`).join(', ')})`;
 }
 
-/** Blind to the order of attributes and of set members, and to the spelling of numbers. */
+/** Ignores the order of attributes and of set members, and the spelling of numbers. */
 export function sameItem(a: Item, b: Item): boolean {
   return canonical({ M: a }) === canonical({ M: b });
 }
 
+/** A text that is equal for two values exactly when the values are equal. */
 export function canonical(value: AttributeValue | undefined): string {
   if (value === undefined) return 'missing';
   if (value.S !== undefined) return JSON.stringify(value.S);

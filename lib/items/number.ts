@@ -1,10 +1,12 @@
+/** DynamoDB's numbers, as text: they have 38 digits, so none may pass through a JavaScript double. */
 import Big from 'big.js';
 
 const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d+))?$/;
 /** Most numbers: spelled the canonical way, and too short to pass a limit. They need no splitting. */
 const ORDINARY = /^(?:0|-?[1-9]\d{0,18}|-?(?:0|[1-9]\d{0,18})\.\d{0,18}[1-9])$/;
 const MAX_DIGITS = 38;
-const [MIN_EXPONENT, MAX_EXPONENT] = [-130, 125];
+const MIN_EXPONENT = -130;
+const MAX_EXPONENT = 125;
 
 /** Splits a decimal into its significant digits and the power of ten of the first one. */
 function split(text: string): { sign: string; digits: string; exponent: number } | undefined {
@@ -51,7 +53,8 @@ export function numberSize(text: string): number {
 }
 
 function significantDigits(ordinary: string): number {
-  let [count, upToLastNonZero] = [0, 0];
+  let count = 0;
+  let upToLastNonZero = 0;
   for (const character of ordinary) {
     if (character > '0') upToLastNonZero = ++count;
     else if (character === '0' && count > 0) count++;
@@ -81,7 +84,8 @@ const Quotient = Object.assign(Big(), { DP: MAX_DIGITS + 2, RM: Big.roundDown })
 
 /** Rounded to 38 significant digits, halves away from zero. `b` must not be zero. */
 export function divideNumbers(a: string, b: string): string {
-  const [dividend, divisor] = [exact(a), exact(b)];
+  const dividend = exact(a);
+  const divisor = exact(b);
   // Scaled so that the quotient is near 1, where places are significant digits.
   const scale = dividend.e - divisor.e;
   const quotient = new Quotient(dividend.times(`1e${-scale}`)).div(divisor);

@@ -8,7 +8,7 @@ import { JobError } from '../job/errors';
 import type { Direction } from '../job/prices';
 import type { KeyAttribute } from '../job/table';
 import { openTable } from './open-table';
-import { Bell, type Outbox, collect } from './outbox';
+import { Notifier, type Outbox, collect } from './outbox';
 import { refuseUntyped } from './typed-form';
 
 const PAGE_ENTRIES = 400;
@@ -91,7 +91,7 @@ async function byTable<Entry extends { table: string }>(
   send: (channel: Channel, keys: KeyAttribute[], page: Entry[]) => Promise<void>,
 ): Promise<void> {
   const queues = new Map<string, Entry[]>();
-  const bell = new Bell(outbox.signal);
+  const changes = new Notifier(outbox.signal);
   let queued = 0;
   let ended = false;
 
@@ -99,13 +99,13 @@ async function byTable<Entry extends { table: string }>(
     const { table, channel: open } = await openTable(client, name, outbox.signal);
     const channel = open(PARTITION[direction]);
     for (;;) {
-      await bell.until(() => queue.length > 0 || ended);
+      await changes.until(() => queue.length > 0 || ended);
       await outbox.room();
       if (queue.length === 0) return;
       const page = queue.splice(0, PAGE_ENTRIES);
       await send(channel, table.keys, page);
       queued -= page.length;
-      bell.ring();
+      changes.notify();
     }
   };
 
@@ -114,19 +114,20 @@ async function byTable<Entry extends { table: string }>(
     for await (const entry of input) {
       if (typeof entry?.table !== 'string')
         throw new JobError('InvalidRequest', 'Each entry needs a "table".');
-      check(entry, ++number);
+      number++;
+      check(entry, number);
       if (!queues.has(entry.table)) {
         queues.set(entry.table, []);
         outbox.spawn(() => drain(entry.table, queues.get(entry.table)!));
       }
       queues.get(entry.table)!.push(entry);
       queued++;
-      bell.ring();
-      await bell.until(() => queued < MAX_QUEUED);
+      changes.notify();
+      await changes.until(() => queued < MAX_QUEUED);
     }
     ended = true;
-    bell.ring();
+    changes.notify();
   };
   // An input that waits for more must not keep a failure from being reported.
-  await Promise.race([read(), bell.until(() => ended)]);
+  await Promise.race([read(), changes.until(() => ended)]);
 }

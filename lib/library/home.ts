@@ -9,14 +9,14 @@ import { defaultHome } from '../store/file-store';
 export function chooseHome(given: string | undefined, request?: AnyRequest): string {
   const home = given ?? defaultHome();
   // An empty name keeps the job in memory.
-  const obstacle = home && obstacleTo(home);
-  if (!obstacle) return home;
+  const problem = home && whyUnwritable(home);
+  if (!problem) return home;
 
   const { AWS_LAMBDA_FUNCTION_NAME, DYNABULK_HOME } = process.env;
   if (given || DYNABULK_HOME || !AWS_LAMBDA_FUNCTION_NAME) {
     throw new JobError(
       'InvalidRequest',
-      `Jobs cannot be kept in ${home}: ${obstacle}. Set "home" or DYNABULK_HOME to a folder that can be written.`,
+      `Jobs cannot be kept in ${home}: ${problem}. Set "home" or DYNABULK_HOME to a folder that can be written.`,
     );
   }
   if (request?.undoable) {
@@ -28,7 +28,7 @@ export function chooseHome(given: string | undefined, request?: AnyRequest): str
   return join(tmpdir(), 'dynabulk');
 }
 
-function obstacleTo(folder: string): string | undefined {
+function whyUnwritable(folder: string): string | undefined {
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
     accessSync(folder, constants.W_OK);

@@ -1,7 +1,9 @@
 import { childController } from '../aws/retry/abort';
 
+/** Tasks pause while this many values wait for the consumer. */
 const MAX_WAITING = 5000;
 
+/** Where tasks put values for the consumer of `collect`. */
 export interface Outbox<Value> {
   put(value: Value): void;
   /** Resolves once the consumer has caught up. Rejects if it has left. */
@@ -19,23 +21,23 @@ export async function* collect<Value>(
 ): AsyncGenerator<Value, void> {
   const controller = childController(parent);
   const { signal } = controller;
-  const news = new Bell(signal);
+  const changes = new Notifier(signal);
   let waiting: Value[] = [];
   let running = 0;
   const outbox: Outbox<Value> = {
     signal,
     put(value) {
       waiting.push(value);
-      news.ring();
+      changes.notify();
     },
-    room: () => news.until(() => waiting.length < MAX_WAITING),
+    room: () => changes.until(() => waiting.length < MAX_WAITING),
     spawn(task) {
       running++;
       void task()
         .catch((error: unknown) => controller.abort(error))
         .then(() => {
           running--;
-          news.ring();
+          changes.notify();
         });
     },
   };
@@ -43,28 +45,28 @@ export async function* collect<Value>(
   outbox.spawn(() => first(outbox));
   try {
     while (running > 0 || waiting.length > 0) {
-      if (waiting.length === 0) await news.next();
+      if (waiting.length === 0) await changes.next();
       const taken = waiting;
       waiting = [];
-      if (taken.length > 0) news.ring();
+      if (taken.length > 0) changes.notify();
       yield* taken;
     }
     signal.throwIfAborted();
   } finally {
     controller.abort();
-    while (running > 0) await news.next();
+    while (running > 0) await changes.next();
   }
 }
 
-/** Lets tasks wait for each other. */
-export class Bell {
+/** Lets tasks wait for each other: one calls `notify` after a change, and those who wait look again. */
+export class Notifier {
   private listeners: (() => void)[] = [];
 
   constructor(private readonly signal: AbortSignal) {
-    signal.addEventListener('abort', () => this.ring());
+    signal.addEventListener('abort', () => this.notify());
   }
 
-  ring(): void {
+  notify(): void {
     for (const listener of this.listeners.splice(0)) listener();
   }
 
@@ -73,6 +75,10 @@ export class Bell {
   }
 
   async until(holds: () => boolean): Promise<void> {
-    for (this.signal.throwIfAborted(); !holds(); this.signal.throwIfAborted()) await this.next();
+    this.signal.throwIfAborted();
+    while (!holds()) {
+      await this.next();
+      this.signal.throwIfAborted();
+    }
   }
 }

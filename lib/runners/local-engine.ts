@@ -1,7 +1,7 @@
 import { hostname, tmpdir, userInfo } from 'node:os';
 import { join, resolve } from 'node:path';
 import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
-import type { Rules } from '../aws/credentials/service-config';
+import type { ConfigRules } from '../aws/credentials/service-config';
 import { WORKING } from '../aws/retry/retry';
 import { Clients } from '../dynamodb/transport/clients';
 import { HEARTBEAT_MS, type Runtime } from '../engine/runtime';
@@ -21,7 +21,7 @@ export interface EngineOptions {
   connection?: Connection;
   client?: DynamoDBClient;
   /** How the profile, credentials, region and endpoint are picked. Without it, as the SDK does. */
-  rules?: Rules;
+  rules?: ConfigRules;
   transforms?: Record<string, string>;
   overrides?: Partial<Runtime>;
 }

@@ -16,13 +16,14 @@ export interface Profile {
 }
 
 export class AwsFiles {
-  readonly configPath = expand(process.env.AWS_CONFIG_FILE ?? '~/.aws/config');
-  readonly credentialsPath = expand(process.env.AWS_SHARED_CREDENTIALS_FILE ?? '~/.aws/credentials');
+  readonly configPath = expandPath(process.env.AWS_CONFIG_FILE ?? '~/.aws/config');
+  readonly credentialsPath = expandPath(process.env.AWS_SHARED_CREDENTIALS_FILE ?? '~/.aws/credentials');
   private readonly config = readSections(this.configPath);
   private readonly credentials = readSections(this.credentialsPath);
 
   profile(name: string): Profile | undefined {
-    const [inConfig, inCredentials] = [this.section('profile', name), this.credentials.get(name)];
+    const inConfig = this.section('profile', name);
+    const inCredentials = this.credentials.get(name);
     if (!inConfig && !inCredentials) return undefined;
     const settings = { ...inConfig, ...inCredentials };
     return { name, settings, inConfig: inConfig ?? {}, inCredentials: inCredentials ?? {} };
@@ -32,14 +33,16 @@ export class AwsFiles {
   section(kind: 'profile' | 'services' | 'sso-session', name: string): Section | undefined {
     const matches = ([header]: [string, Section]): boolean => {
       if (header === 'default') return kind === 'profile' && name === 'default';
-      const [, first, ...rest] = /^(\S+)\s+(?:"([^"]*)"|'([^']*)'|(\S+))\s*$/.exec(header) ?? [];
-      return Boolean(first?.startsWith(kind)) && rest.includes(name);
+      // The name may be in double quotes, in single quotes, or bare.
+      const [, firstWord, ...spellings] = /^(\S+)\s+(?:"([^"]*)"|'([^']*)'|(\S+))\s*$/.exec(header) ?? [];
+      return Boolean(firstWord?.startsWith(kind)) && spellings.includes(name);
     };
     return [...this.config].filter(matches).at(-1)?.[1];
   }
 }
 
-export function expand(path: string): string {
+/** Fills in `$NAME`, `${NAME}` and a leading `~`. */
+export function expandPath(path: string): string {
   return path
     .replace(/\$(\w+)|\$\{(\w+)\}/g, (whole, bare?: string, braced?: string) => {
       return process.env[(bare ?? braced)!] ?? whole;
@@ -69,9 +72,8 @@ export function readSections(path: string): Sections {
   const sections = new Map<string, Map<string, string>>();
   let section: Map<string, string> | undefined;
   let open: { name: string; depth: number } | undefined;
-  for (const [index, line] of readIfThere(path)
-    .split(/\r\n?|\n/)
-    .entries()) {
+  const lines = readIfThere(path).split(/\r\n?|\n/);
+  for (const [index, line] of lines.entries()) {
     // The line itself stays out of the message, since it may hold a secret.
     const fault = (what: string): JobError =>
       new JobError('InvalidRequest', `Line ${index + 1} of ${path} ${what}. Correct or remove it.`);

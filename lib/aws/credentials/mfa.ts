@@ -4,7 +4,7 @@ import { isNamed } from '../retry/faults';
 import { withPromptOpen } from '../retry/open-prompt';
 import type { Identity } from './service-config';
 
-/** From then on, the SDK wants new credentials for every request. */
+/** Once credentials are this close to their expiry, the SDK asks for new ones before every request. */
 const RENEW_BEFORE_MS = 5 * 60_000;
 const MAX_TRIES = 3;
 
@@ -37,6 +37,7 @@ export class MfaSessions {
       const known = this.sessions.get(role.id);
       if (known && Number(known.expiration ?? Infinity) - Date.now() > RENEW_BEFORE_MS) return known;
       const refusal = this.refusals.get(role.id);
+      // A refusal that came while this caller waited is its answer too.
       if (refusal && refusal.at >= calledAt) throw refusal.error;
       const fresh = await this.signIn(role).catch((error: unknown) => {
         this.refusals.set(role.id, { error, at: performance.now() });

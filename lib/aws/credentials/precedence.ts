@@ -3,14 +3,14 @@
 import { JobError } from '../../job/errors';
 import type { Connection } from '../../job/record';
 import { AwsFiles, type Profile, settingsIn } from './config-files';
+import { findCredentials } from './find-credentials';
 import { MfaSessions } from './mfa';
-import type { Rules, ServiceConfig } from './service-config';
-import { findCredentials } from './sources';
+import type { ConfigRules, ServiceConfig } from './service-config';
 
 /** What `--endpoint-url` is meant for. It serves any other service only if that has no variable of its own. */
 const MAIN_SERVICES = ['DYNAMODB', 'CLOUDFORMATION'];
 
-export function awsCliRules(mfa = new MfaSessions()): Rules {
+export function awsCliRules(mfa = new MfaSessions()): ConfigRules {
   const known = new Map<string, ServiceConfig>();
   return (service, { region, profile, endpoint }) => {
     const id = JSON.stringify([service, region, profile, endpoint]);
@@ -19,7 +19,7 @@ export function awsCliRules(mfa = new MfaSessions()): Rules {
   };
 }
 
-/** A fault waits for the first request, so that it stops no command that has no use for this client. */
+/** An error in the settings is thrown at the client's first request, so that a command that never uses the client still runs. */
 function configOrRefusal(service: string, flags: Connection, mfa: MfaSessions): ServiceConfig {
   try {
     const files = new AwsFiles();
@@ -32,11 +32,11 @@ function configOrRefusal(service: string, flags: Connection, mfa: MfaSessions): 
       caBundle: profile.settings.ca_bundle ?? '',
       credentials: () => {
         // Read again, since a long job outlives its credentials, and the user may have renewed them.
-        const now = new AwsFiles();
+        const current = new AwsFiles();
         return findCredentials({
-          files: now,
-          profile: chooseProfile(now, flags),
-          byFlag: flags.profile !== undefined,
+          files: current,
+          profile: chooseProfile(current, flags),
+          ignoresEnvironment: flags.profile !== undefined,
           configFor: (other) => configOrRefusal(other, { ...flags, endpoint: undefined }, mfa),
           mfa,
         });
@@ -48,7 +48,7 @@ function configOrRefusal(service: string, flags: Connection, mfa: MfaSessions): 
   }
 }
 
-/** An empty variable counts as set: it hides what comes after it. */
+/** The name of the first of these variables that is set, even to an empty string. */
 function firstSet(...names: string[]): string | undefined {
   return names.find((name) => process.env[name] !== undefined);
 }
@@ -80,11 +80,12 @@ function chooseRegion({ name, settings }: Profile, flags: Connection): ServiceCo
 
 /** The SDK's last resort is the AWS CLI's too: ask the EC2 instance, unless that is disabled. */
 function instanceRegion(): () => Promise<string> {
-  let asked: Promise<string> | undefined;
-  return () =>
-    (asked ??= import('@smithy/core/config').then(({ NODE_REGION_CONFIG_OPTIONS }) =>
-      (NODE_REGION_CONFIG_OPTIONS.default as () => Promise<string>)(),
-    ));
+  const ask = async (): Promise<string> => {
+    const { NODE_REGION_CONFIG_OPTIONS } = await import('@smithy/core/config');
+    return (NODE_REGION_CONFIG_OPTIONS.default as () => Promise<string>)();
+  };
+  let region: Promise<string> | undefined;
+  return () => (region ??= ask());
 }
 
 function chooseEndpoint(

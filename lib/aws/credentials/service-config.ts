@@ -2,11 +2,11 @@
 import type { DynamoDBClient, DynamoDBClientConfig } from '@aws-sdk/client-dynamodb';
 import type { Credentials as StsCredentials, STS } from '@aws-sdk/client-sts';
 import type { Connection } from '../../job/record';
-import { type Trust, routed } from '../network/handler';
+import { type CertificateSettings, routed } from '../network/handler';
 
 export type Identity = Awaited<ReturnType<DynamoDBClient['config']['credentials']>>;
 
-export interface ServiceConfig extends Trust {
+export interface ServiceConfig extends CertificateSettings {
   /** A function where it has to be asked for. A client's `config.region()` gives it either way. */
   region?: string | (() => Promise<string>);
   profile?: string;
@@ -16,9 +16,10 @@ export interface ServiceConfig extends Trust {
 }
 
 /** Fills in what was not given. `service` is spelled as in AWS_ENDPOINT_URL_<service>. */
-export type Rules = (service: string, given: Connection) => ServiceConfig;
+export type ConfigRules = (service: string, given: Connection) => ServiceConfig;
 
-export async function askSts(
+/** Makes one call that hands out credentials, on a client of its own. */
+export async function credentialsFromSts(
   config: ServiceConfig,
   ask: (sts: STS) => Promise<{ Credentials?: StsCredentials }>,
 ): Promise<Identity> {

@@ -28,7 +28,7 @@ export function connectionFailure<Thrown>(error: Thrown, url: URL, proxy?: URL):
   return proxyFault(url, proxy, messageOf(error), code || 'ECONNRESET');
 }
 
-/** Nothing, if the reply is the service's own. */
+/** The error for a reply that the proxy made itself, or nothing if the reply is the service's. */
 export function proxyRefusal(
   { statusCode, headers }: { statusCode: number; headers: Record<string, string> },
   url: URL,

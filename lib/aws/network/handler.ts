@@ -8,7 +8,7 @@ import { type Route, routeTo } from './route';
 /** The SDK's own limit. */
 const MAX_SOCKETS = 50;
 
-export interface Trust {
+export interface CertificateSettings {
   profile?: string;
   /** The profile's `ca_bundle`, or empty. If this is left out, the SDK reads the profile. */
   caBundle?: string;
@@ -16,7 +16,7 @@ export interface Trust {
 
 export interface HandlerOptions extends Pick<NodeHttpHandlerOptions, 'connectionTimeout' | 'socketTimeout'> {
   maxSockets?: number;
-  /** Passes by any proxy. */
+  /** Ignores any proxy. */
   direct?: boolean;
 }
 
@@ -26,19 +26,19 @@ type Setting = Parameters<NodeHttpHandler['updateHttpClientConfig']>;
 /** The SDK's HTTP handler, with a route for each origin. A client's origins are known only once it sends. */
 export class RoutedHandler {
   readonly metadata = { handlerProtocol: 'http/1.1' };
-  private readonly lines = new Map<string, { handler: NodeHttpHandler; proxy?: URL; close: () => void }>();
+  private readonly origins = new Map<string, { handler: NodeHttpHandler; proxy?: URL; close: () => void }>();
   private readonly settings: Setting[] = [];
   private bundle?: Promise<string>;
 
   constructor(
-    private readonly trust: Trust,
+    private readonly certificates: CertificateSettings,
     private readonly options: HandlerOptions = {},
   ) {}
 
   async handle(...[request, options]: Parameters<Handle>): ReturnType<Handle> {
     const url = new URL(`${request.protocol}//${request.hostname}${request.port ? `:${request.port}` : ''}`);
-    if (!this.lines.has(url.origin)) this.open(url, await this.routeTo(url));
-    const { handler, proxy } = this.lines.get(url.origin)!;
+    if (!this.origins.has(url.origin)) this.open(url, await this.routeTo(url));
+    const { handler, proxy } = this.origins.get(url.origin)!;
     // With this header, Node writes the request line before the agent can address it to the proxy. It is not signed.
     if (proxy) delete request.headers.Expect;
 
@@ -52,7 +52,7 @@ export class RoutedHandler {
   }
 
   async routeTo(url: URL): Promise<Route> {
-    const route = routeTo(url, this.trust.caBundle ?? (await (this.bundle ??= bundleOf(this.trust.profile))));
+    const route = routeTo(url, this.certificates.caBundle ?? (await this.profileBundle()));
     return this.options.direct ? { ...route, proxy: undefined } : route;
   }
 
@@ -65,13 +65,18 @@ export class RoutedHandler {
   }
 
   destroy(): void {
-    for (const { close } of this.lines.values()) close();
-    this.lines.clear();
+    for (const { close } of this.origins.values()) close();
+    this.origins.clear();
+  }
+
+  private profileBundle(): Promise<string> {
+    this.bundle ??= bundleOf(this.certificates.profile);
+    return this.bundle;
   }
 
   private open(url: URL, route: Route): void {
     // Another request may have opened it while the route was looked up.
-    if (this.lines.has(url.origin)) return;
+    if (this.origins.has(url.origin)) return;
     const { maxSockets = MAX_SOCKETS, direct, ...timeouts } = this.options;
     const closed = new AbortController();
     const agent = agentFor(url, route, maxSockets, closed.signal);
@@ -81,7 +86,7 @@ export class RoutedHandler {
       agent.destroy();
       closed.abort();
     };
-    this.lines.set(url.origin, { handler, proxy: route.proxy, close });
+    this.origins.set(url.origin, { handler, proxy: route.proxy, close });
   }
 }
 
@@ -93,7 +98,7 @@ function bundleOf(profile?: string): Promise<string> {
 }
 
 /** A client's settings, with connections of its own. The SDK hands `clientConfig` to the clients that fetch its credentials. */
-export function routed<Config extends Trust>(
+export function routed<Config extends CertificateSettings>(
   config: Config,
   options?: HandlerOptions,
 ): Config & { requestHandler: RoutedHandler } {

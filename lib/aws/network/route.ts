@@ -19,7 +19,7 @@ export function routeTo(url: URL, profileBundle?: string): Route {
   return { proxy, ca: usesTls ? readBundle(profileBundle) : undefined };
 }
 
-/** Lower case wins, even when it is empty. */
+/** The variable's value. Its lower-case spelling wins over the upper-case one, even when it is empty. */
 function variable(name: string): string {
   // In a CGI script, HTTP_PROXY is a header that the visitor sent.
   const untrusted = name === 'http_proxy' && process.env.REQUEST_METHOD !== undefined;

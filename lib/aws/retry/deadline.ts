@@ -1,4 +1,7 @@
-/** When one try of a request is given up. It is an AbortSignal only on demand, since one costs as much as a signature. */
+/**
+ * The time limit of one try of a request. A `Deadline` makes an AbortSignal only when the SDK needs one,
+ * since creating a signal takes as much processor time as signing the request.
+ */
 import { msAsleepSince, watchForSleep } from './awake';
 import { msSincePrompt } from './open-prompt';
 import type { Permit } from './permit';
@@ -11,14 +14,17 @@ const SLEEP_CHECK_MS = 500;
 /** The permit lapsed while the request waited for credentials or a connection. Nothing of it has left. */
 export class NotSent extends Error {}
 
-/** By the signal that stops them. A signal walks all its listeners to add one, and hundreds are open at once. */
-const open = new WeakMap<AbortSignal, Set<() => void>>();
+/**
+ * The listeners of the open requests, by the signal that stops them. They share one listener on the
+ * signal, since a signal walks all its listeners to add one, and hundreds of requests are open at once.
+ */
+const stopListeners = new WeakMap<AbortSignal, Set<() => void>>();
 
 function listenersOf(stop: AbortSignal): Set<() => void> {
-  const known = open.get(stop);
+  const known = stopListeners.get(stop);
   if (known) return known;
   const listeners = new Set<() => void>();
-  open.set(stop, listeners);
+  stopListeners.set(stop, listeners);
   stop.addEventListener('abort', () => listeners.forEach((listener) => listener()));
   return listeners;
 }
@@ -32,8 +38,8 @@ export class Deadline {
   constructor(private readonly permit?: Permit) {}
 
   /**
-   * For the last moment before a request leaves. Calls `listener` when the time is up, or now if it
-   * is or the permit has lapsed. It replaces an earlier one.
+   * Call this at the last moment before a request leaves. `listener` is called when the time is up, or
+   * at once if the time is up already or the permit has lapsed. It replaces an earlier listener.
    */
   onExpiry(listener: (reason: Error) => void): void {
     this.listener = listener;
@@ -93,8 +99,9 @@ export function withDeadline<Output>(
     const abandonIn = (milliseconds: number): void => {
       clearTimeout(timer);
       timer = setTimeout(() => {
-        const owed = timeoutMs - msSincePrompt();
-        if (owed > 0 && !stop?.aborted) return abandonIn(owed);
+        // After a prompt, the request gets its whole time again.
+        const remainingMs = timeoutMs - msSincePrompt();
+        if (remainingMs > 0 && !stop?.aborted) return abandonIn(remainingMs);
         const error = timeout(`no reply within ${timeoutMs} ms`);
         reject(error);
         deadline.expire(error);

@@ -1,6 +1,11 @@
 import { JobError, messageOf, retryableError } from '../../job/errors';
 
-/** `throttle` and `passing` are worth another try; `expired` too, with fresh credentials. */
+/**
+ * `throttle`: too many requests; try again, more slowly.
+ * `passing`: a temporary fault of the network or the service; try again, but the request may have been applied.
+ * `expired`: try again with fresh credentials.
+ * `lasting`: another try would not help.
+ */
 export type FaultKind = 'throttle' | 'passing' | 'expired' | 'lasting';
 
 const THROTTLES = new Set([

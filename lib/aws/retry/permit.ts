@@ -2,7 +2,10 @@ import { JobError } from '../../job/errors';
 import { msAsleepSince } from './awake';
 import type { Clock } from './clock';
 
-/** Others end a silent job after five seconds. The two that are left are for requests on their way. */
+/**
+ * Another process may end a job whose workers have been silent for five seconds. A permit lapses two
+ * seconds before that, which leaves time for the requests that are on their way.
+ */
 const PERMIT_MS = 3000;
 
 export interface PermitOptions {
@@ -36,7 +39,7 @@ export class Permit {
     return !signal?.aborted && Math.abs(clock.now() - this.grantedAt) < PERMIT_MS;
   }
 
-  /** Resolves once the permit is valid, or rejects with the reason to stop. Those who wait share one question. */
+  /** Resolves once the permit is valid, or rejects with the reason to stop. Concurrent callers share one look at the store. */
   renew(): Promise<void> {
     return (this.renewal ??= this.askUntilValid().finally(() => (this.renewal = undefined)));
   }

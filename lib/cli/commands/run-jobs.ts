@@ -1,6 +1,7 @@
+import pMap from 'p-map';
 import { fingerprintOf } from '../../engine/plan';
 import { JobError, hasCode, refusalOf } from '../../job/errors';
-import type { Job, Preview } from '../../job/job';
+import type { Job } from '../../job/job';
 import type { AnyRequest, JobRequest } from '../../job/request';
 import { localUser } from '../../runners/local-engine';
 import { watchJob } from '../../service/watch';
@@ -73,11 +74,9 @@ export async function runJobs(
 ): Promise<number> {
   refuseNoWait(session, options);
   if (!options.yes || requests.length > 1) {
-    const previews: Preview[] = [];
-    for (let at = 0; at < requests.length; at += CHECKED_AT_ONCE) {
-      const some = requests.slice(at, at + CHECKED_AT_ONCE);
-      previews.push(...(await Promise.all(some.map((request) => session.jobs.preview(request)))));
-    }
+    const previews = await pMap(requests, (request) => session.jobs.preview(request), {
+      concurrency: CHECKED_AT_ONCE,
+    });
     if (!options.yes) await confirm(requests, previews);
   }
 

@@ -1,7 +1,7 @@
 /** How a command in another terminal reaches the sample database of `serve`, and nothing else. */
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Rules } from '../../aws/credentials/service-config';
+import type { ConfigRules } from '../../aws/credentials/service-config';
 import { ownServers } from '../../aws/network/route';
 import { JobError } from '../../job/errors';
 import type { EngineOptions } from '../../runners/local-engine';
@@ -16,7 +16,7 @@ export const SAMPLE_CREDENTIALS = { accessKeyId: 'local', secretAccessKey: 'loca
 
 /** Every service is at `endpoint`, and no credentials or AWS settings of the user are read. */
 export function sampleEngine(home: string, endpoint: string): EngineOptions {
-  const rules: Rules = (_, given) => {
+  const rules: ConfigRules = (_, given) => {
     if (given.profile !== undefined || (given.endpoint ?? endpoint) !== endpoint)
       throw elsewhere("A table's own profile or endpoint");
     const region = given.region ?? SAMPLE_REGION;

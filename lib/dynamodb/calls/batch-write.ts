@@ -11,6 +11,8 @@ import { type Setbacks, refusal } from './refusal';
 export const MAX_BATCH_WRITES = 25;
 /** DynamoDB takes 16 MB on the wire. */
 const MAX_BATCH_BYTES = 15_000_000;
+/** An upper bound on the bytes of JSON for each byte of an item's size. */
+const MAX_JSON_INFLATION = 70;
 /** However much JSON inflates them, 25 items of this size fit in a batch, so they need no measuring. */
 const SMALL_ITEM_BYTES = 8000;
 
@@ -42,9 +44,11 @@ export async function writeBatches<W extends Write>(
     maxBytes: MAX_BATCH_BYTES,
     measure({ last: { put } }) {
       const lazy = lazyStateOf(put);
+      // A character of JavaScript takes at most 3 bytes of UTF-8.
       if (lazy) return { units: writeUnits(lazy.size), bytes: 3 * lazy.json.length };
       const size = put ? itemSize(put) : 0;
-      const bytes = put && size > SMALL_ITEM_BYTES ? Buffer.byteLength(toTypedJson(put)) : size * 70;
+      const bytes =
+        put && size > SMALL_ITEM_BYTES ? Buffer.byteLength(toTypedJson(put)) : size * MAX_JSON_INFLATION;
       return { units: writeUnits(size), bytes };
     },
     async send(entries, deadline) {

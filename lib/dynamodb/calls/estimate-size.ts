@@ -6,7 +6,10 @@ import { type ReadInput, readPage } from './scan';
 const PROBE_ITEMS = 128;
 /** DynamoDB splits a scan no finer. */
 const MAX_TOTAL_SEGMENTS = 1_000_000;
-/** Ever smaller slivers of the key space. They do not overlap, so one huge key misleads at most one probe. */
+/**
+ * Each is a scan's `Segment` and `TotalSegments`: the whole table, and then ever smaller slivers of its
+ * key space. The slivers do not overlap, so one huge key misleads at most one probe.
+ */
 const PROBES = [
   [0, 1],
   [5, 16],
@@ -29,7 +32,8 @@ export async function estimateSize(
   let items = 0;
   let bytesPerItem = 0;
   let counted: SizeEstimate['counted'];
-  const countOn = async (sliver: ReadInput): Promise<{ count: number; ended: boolean }> => {
+  /** Counts past the size of a probe, until the sliver ends or `COUNTING` is used up. */
+  const countFurther = async (sliver: ReadInput): Promise<{ count: number; ended: boolean }> => {
     let units = Math.min(COUNTING.units, COUNTING.seconds * (table.capacity.read ?? Infinity));
     let count = 0;
     let ExclusiveStartKey: ReadInput['ExclusiveStartKey'];
@@ -60,7 +64,7 @@ export async function estimateSize(
     if (!page.LastEvaluatedKey && TotalSegments === 1) return { items: count, bytesPerItem, exact: true };
     const isFinest = TotalSegments === MAX_TOTAL_SEGMENTS;
     if (page.LastEvaluatedKey && isFinest)
-      count = Math.max(count, (await countOn({ Segment, TotalSegments })).count);
+      count = Math.max(count, (await countFurther({ Segment, TotalSegments })).count);
     items = Math.max(items, count * TotalSegments);
     if (page.LastEvaluatedKey && !isFinest) continue;
 
@@ -68,7 +72,7 @@ export async function estimateSize(
     if (agrees) items = table.itemCount;
     else if (count < TRUSTED_ITEMS || table.itemCount > items) {
       // Slivers miss a huge key, so only a count to the table's end proves a higher `ItemCount` stale.
-      const whole = await countOn({});
+      const whole = await countFurther({});
       items = whole.ended ? whole.count : Math.max(items, whole.count, table.itemCount);
       if (items === whole.count) counted = whole.ended ? 'all' : 'first';
     }

@@ -8,7 +8,7 @@ import { sendCall } from '../transport/send';
 /** Bounds on a page. With one page read ahead, they bound a worker's memory. */
 export const MAX_PAGE_ITEMS = 500;
 const MAX_PAGE_BYTES = 160 * 1024;
-/** A page takes no more than this much time's worth of read capacity, which smooths the reads. */
+/** A page takes at most the read capacity that the pacer allows in this time, which smooths the reads. */
 const PAGE_READ_SECONDS = 0.5;
 /** A page with this many times more items than the consumer wants is read again, smaller. */
 const OVERSIZE = 5;
@@ -33,10 +33,11 @@ export interface ScanOptions {
   pageSize(): number;
 }
 
+/** One Scan or Query, paced and retried by the channel. */
 export async function readPage(
   channel: Channel,
   input: ReadInput,
-  guess: number,
+  guessedUnits: number,
   decodeOnly?: string[],
 ): Promise<ScanOutput> {
   let page!: ScanOutput;
@@ -45,7 +46,7 @@ export async function readPage(
   const request = { ...input, TableName: channel.table, ReturnConsumedCapacity } as const;
   await channel.deliver([request], {
     maxEntries: 1,
-    measure: () => ({ units: guess }),
+    measure: () => ({ units: guessedUnits }),
     async send(_, deadline) {
       const reply = await (input.KeyConditionExpression
         ? sendCall(channel, 'Query', request, deadline, decodeOnly)
@@ -101,10 +102,11 @@ export async function* scanPages(
       ConsumedCapacity,
     }: ScanOutput = await next;
     const units = ConsumedCapacity?.CapacityUnits;
-    // Units are rounded up, so a small page only says that its items are no larger than this.
-    if (units && scanned > 0)
-      bytesPerItem =
-        units > 1 ? (units * unitBytes) / scanned : Math.min(bytesPerItem, (units * unitBytes) / scanned / 2);
+    if (units && scanned > 0) {
+      const billedPerItem = (units * unitBytes) / scanned;
+      // Units are rounded up, so a page of one unit gives only an upper bound on the size of its items.
+      bytesPerItem = units > 1 ? billedPerItem : Math.min(bytesPerItem, billedPerItem / 2);
+    }
     scannedPerMatch = Math.max(1, items.length > 0 ? scanned / items.length : 2 * scanned);
     if (items.length > OVERSIZE * Math.ceil(options.pageSize())) {
       next = read();

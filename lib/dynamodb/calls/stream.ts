@@ -43,7 +43,7 @@ export class Stream {
     for (let ExclusiveStartShardId: string | undefined; ;) {
       const command = new DescribeStreamCommand({ StreamArn: this.arn, ExclusiveStartShardId });
       const { StreamStatus, Shards, LastEvaluatedShardId } = await this.call(async (options) =>
-        whole((await this.client.send(command, options)).StreamDescription),
+        required((await this.client.send(command, options)).StreamDescription),
       );
       for (const { ShardId, ParentShardId } of Shards ?? [])
         shards.push({ id: ShardId!, parent: ParentShardId });
@@ -60,7 +60,7 @@ export class Stream {
       ShardIteratorType: after ? 'AFTER_SEQUENCE_NUMBER' : 'TRIM_HORIZON',
       SequenceNumber: after,
     });
-    return this.call(async (options) => whole((await this.client.send(command, options)).ShardIterator));
+    return this.call(async (options) => required((await this.client.send(command, options)).ShardIterator));
   }
 
   /** Nothing, if a new iterator is needed. `atStart` says that no record of the shard has been read yet. */
@@ -68,7 +68,7 @@ export class Stream {
     return this.call(async (options) => {
       try {
         const reply = await this.client.send(new GetRecordsCommand({ ShardIterator, Limit }), options);
-        return { records: whole(reply.Records), next: reply.NextShardIterator };
+        return { records: required(reply.Records), next: reply.NextShardIterator };
       } catch (error) {
         if (isNamed(error, 'ExpiredIteratorException')) return undefined;
         // DynamoDB Local says this of an empty shard's iterator, once the shard has its first record.
@@ -91,7 +91,7 @@ export class Stream {
 }
 
 /** An empty or foreign reply must not pass for the end of a shard, or of a listing. */
-function whole<Part>(part: Part | undefined): Part {
-  if (part === undefined) throw new SyntaxError('the reply is not that of a stream');
-  return part;
+function required<Field>(field: Field | undefined): Field {
+  if (field === undefined) throw new SyntaxError('the reply is not that of a stream');
+  return field;
 }

@@ -21,7 +21,7 @@ import { type ConditionalWrite, type Replies, expressionsOf } from './conditiona
 import { itemRejected, refusal } from './refusal';
 
 const FAILED = 'ConditionalCheckFailed';
-/** The reasons for which an item is refused, as the errors of a single write. Any other reason passes. */
+/** The reasons for which an item is refused, as the errors of a single write. Any other reason is temporary. */
 const REFUSALS = new Map([
   ['ValidationError', 'ValidationException'],
   ['ItemCollectionSizeLimitExceeded', 'ItemCollectionSizeLimitExceededException'],
@@ -36,12 +36,12 @@ export function hasMoved(from: Item | undefined, to: Item | undefined): boolean 
   return from === undefined && to !== undefined;
 }
 
-/** Which condition cancelled a transaction. Any other error is thrown, in a form that a channel knows. */
+/** Which condition cancelled a transaction. Any other error is thrown, under the name that a single write's error would have. */
 function failedCondition(error: unknown): 'changed' | 'taken' {
   if (!isNamed(error, 'TransactionCanceledException')) throw error;
   const { CancellationReasons: reasons = [] } = error as { CancellationReasons?: CancellationReason[] };
   const [put, removal] = reasons;
-  // What the old item has become may have another new key, so that comes first.
+  // A changed item is reported first, since it may now move to another key, which may be free.
   if (removal?.Code === FAILED) return 'changed';
   if (put?.Code === FAILED) return 'taken';
   const refused = reasons.find(({ Code = '' }) => REFUSALS.has(Code));
@@ -112,7 +112,7 @@ export async function moveEach<Write extends ConditionalWrite>(
   });
 }
 
-/** Asks with an empty transaction, which names no table, so it can write nothing and needs no permission. */
+/** Whether the endpoint has transactions. It asks with an empty one, which names no table, so it can write nothing and needs no permission. */
 export function hasTransactions({ client, address, retry }: TableHandle): Promise<boolean> {
   const judge = (error: unknown): boolean => {
     if (isNamed(error, 'UnknownOperationException') || [404, 501].includes(statusOf(error))) return false;

@@ -8,27 +8,27 @@ const NOT_YET = ['ResourceInUseException', 'ContinuousBackupsUnavailableExceptio
 /** A call that was sent again after its reply was lost, or a table that AWS does not yet see as ACTIVE everywhere. */
 const OUT_OF_STEP = /already enabled|\b(ENABLING|CREATING)\b|Status must be ACTIVE/;
 
-export interface Progress {
+export interface SettingsProgress {
   /** Whether to look again, as some setting has neither come on nor failed. */
   pending: boolean;
   /** What this endpoint does not offer. */
   lacking: string[];
   failed: { label: string; reason: string }[];
-  /** What is left of `retry`. */
+  /** The labels of the failed settings that may still be asked for once more. */
   retry: string[];
 }
 
 /**
- * One look at a new table's settings, which turns on those that are off. Safe to repeat.
+ * Reads a new table's settings once, and turns on those that are off. Safe to repeat.
  * AWS never retries a setting that has failed, so those labelled in `retry` are asked for once more.
  */
 export async function applySettings(
   handle: TableHandle,
   { shape, settings }: Definition,
   retry: string[] = [],
-): Promise<Progress> {
+): Promise<SettingsProgress> {
   const indexes = shape.GlobalSecondaryIndexes?.map(({ IndexName }) => IndexName) ?? [];
-  const progress: Progress = { pending: false, lacking: [], failed: [], retry };
+  const progress: SettingsProgress = { pending: false, lacking: [], failed: [], retry };
   for (const name of SETTING_NAMES.filter((name) => settings[name])) {
     const setting = SETTINGS[name];
     const read = (): Promise<PartState[]> => setting.read(handle, handle.address.name, indexes);
@@ -61,6 +61,7 @@ export async function applySettings(
   return progress;
 }
 
+/** Whether the call came too soon after the table's creation, or after an earlier call. */
 function isEarly(error: unknown): boolean {
   return (
     isNamed(error, ...NOT_YET) ||
@@ -69,6 +70,6 @@ function isEarly(error: unknown): boolean {
   );
 }
 
-export function describeFailures({ failed }: Progress): string {
+export function describeFailures({ failed }: SettingsProgress): string {
   return failed.map(({ label, reason }) => `${label} (${reason})`).join(', ');
 }

@@ -13,7 +13,7 @@ export interface Definition {
   settings: Settings;
 }
 
-export interface Reading {
+export interface DefinitionReport {
   definition: Definition;
   /** What the table has, and the definition cannot hold. */
   unsupported: string[];
@@ -38,11 +38,15 @@ export function isUnimplemented(error: unknown): boolean {
 }
 
 /** `scaling` is where to ask about auto scaling, if anywhere. */
-export async function readDefinition(handle: TableHandle, scaling?: ServiceConfig): Promise<Reading> {
+export async function readDefinition(
+  handle: TableHandle,
+  scaling?: ServiceConfig,
+): Promise<DefinitionReport> {
   const { table, unknownFields } = await describeFully(handle);
   const denied: string[] = [];
   const foreign: string[] = [];
   const byArn = handle.address.name === table.TableArn;
+  /** Gives nothing for a setting that cannot be read, and notes why under its label. */
   const optional = <Value>(label: string, reading: Promise<Value>): Promise<Value | undefined> =>
     reading.catch((error: unknown) => {
       if (hasCode(error, 'AccessDenied')) denied.push(label);
@@ -88,6 +92,7 @@ export async function readDefinition(handle: TableHandle, scaling?: ServiceConfi
     settings: Object.fromEntries(settings),
   };
   return {
+    // The round trip drops undefined fields, so that this compares equal to a stored definition.
     definition: JSON.parse(JSON.stringify(definition)) as Definition,
     unsupported: [
       table.Replicas?.length && 'replicas',

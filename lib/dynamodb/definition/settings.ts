@@ -1,3 +1,4 @@
+/** The settings that are turned on after a table is created: how to read each, and how to turn it on. */
 import {
   type ApproximateCreationDateTimePrecision,
   type ContributorInsightsMode,
@@ -23,13 +24,13 @@ export interface Settings {
 
 export type SettingName = keyof Settings;
 
-/** The table, one of its indexes, or one of its Kinesis destinations, as far as a setting goes. */
-export type Part = NonNullable<Settings['timeToLive'] & Settings['pointInTimeRecovery']> &
+/** What one call turns on: a setting of the table, of one of its indexes, or one Kinesis destination. */
+export type SettingPart = NonNullable<Settings['timeToLive'] & Settings['pointInTimeRecovery']> &
   NonNullable<Settings['kinesis']>[0] &
   NonNullable<Settings['contributorInsights']>[0];
 
 export interface PartState {
-  part: Part;
+  part: SettingPart;
   state: 'on' | 'enabling' | 'failed' | 'off';
   /** Why it failed, in AWS's words. */
   reason?: string;
@@ -41,7 +42,7 @@ interface Setting {
   many?: boolean;
   read(table: TableHandle, TableName: string, indexes: (string | undefined)[]): Promise<PartState[]>;
   /** Success means only that AWS will try. */
-  enable(table: TableHandle, TableName: string, part: Part): Promise<unknown>;
+  enable(table: TableHandle, TableName: string, part: SettingPart): Promise<unknown>;
 }
 
 const STATES: Record<string, PartState['state']> = {
@@ -149,11 +150,11 @@ export const SETTINGS: Record<SettingName, Setting> = {
 
 export const SETTING_NAMES = Object.keys(SETTINGS) as SettingName[];
 
-export function partsOf(settings: Settings, name: SettingName): Part[] {
+export function partsOf(settings: Settings, name: SettingName): SettingPart[] {
   return [settings[name] ?? []].flat();
 }
 
 /** Names a part in messages, and tells it from the setting's other parts. */
-export function labelOf(name: SettingName, { index, streamArn }: Part): string {
+export function labelOf(name: SettingName, { index, streamArn }: SettingPart): string {
   return [SETTINGS[name].label, index && `on index "${index}"`, streamArn].filter(Boolean).join(' ');
 }

@@ -9,7 +9,7 @@ import {
 import { isObject } from '../../items/typed-json';
 import { type TableHandle, callTable } from '../tables/describe-table';
 
-/** What CreateTable takes, apart from the name. */
+/** A table's shape is what CreateTable takes, apart from the name. */
 export type Shape = Omit<CreateTableInput, 'TableName'>;
 
 /** Every new on-demand table is this warm. */

@@ -1,3 +1,4 @@
+/** How many capacity units a second a job may use on a table, and how long its work takes at that rate. */
 import type { ConsumedCapacity } from '@aws-sdk/client-dynamodb';
 import type { Direction } from '../../job/prices';
 import type { AnyRequest } from '../../job/request';
@@ -5,51 +6,60 @@ import type { IndexInfo, TableInfo } from '../../job/table';
 
 /** With no budget given, a job leaves the rest of a table's provisioned capacity to its application. */
 export const DEFAULT_SHARE = 0.5;
-/** Auto scaling adds capacity only above its target, so a job takes this much more, though never all. */
-const [ABOVE_TARGET, MAX_SHARE] = [0.1, 0.95];
+/** Auto scaling adds capacity only above its target, so a job takes this much more than the target. */
+const ABOVE_TARGET = 0.1;
+/** A job never takes all of a table's capacity. */
+const MAX_SHARE = 0.95;
 /** A guess at how long auto scaling takes to notice the load and to add capacity. */
 const SCALING_STEP_SECONDS = 300;
 /** What a new on-demand table takes, for a table that does not say. */
 const USUAL_RATE = { read: 12_000, write: 4000 };
 
 /** A table or a global index: each has capacity of its own. */
-export type Part = TableInfo | IndexInfo;
+export type TableOrIndex = TableInfo | IndexInfo;
+
+/** The fields of a request that decide its budget. */
+type BudgetOptions = Pick<AnyRequest, 'operation' | 'index' | 'maxReadUnits' | 'maxWriteUnits'>;
 
 export interface BudgetRule {
   /** Tables that share a name here share the budget. */
   name: string;
   units: number;
   /** Whose capacity `units` is a share of, unless the request gave them. */
-  part?: Part;
+  part?: TableOrIndex;
   /** What a request counts for, if not the total that it consumed. */
   weigh?(consumed: ConsumedCapacity): number;
 }
 
-function givenBudget(request: AnyRequest, direction: Direction): number | undefined {
+function givenBudget(request: BudgetOptions, direction: Direction): number | undefined {
   return direction === 'read' ? request.maxReadUnits : request.maxWriteUnits;
 }
 
-export function canGrow({ capacity, scaling }: Part, direction: Direction): boolean {
+export function canGrow({ capacity, scaling }: TableOrIndex, direction: Direction): boolean {
   return (capacity[direction] ?? Infinity) < (scaling?.[direction]?.max ?? 0);
 }
 
-export function shareOf(part: Part, direction: Direction): number {
+export function shareOf(part: TableOrIndex, direction: Direction): number {
   if (!canGrow(part, direction)) return DEFAULT_SHARE;
   const share = Number((part.scaling![direction]!.target + ABOVE_TARGET).toFixed(2));
   return Math.min(MAX_SHARE, Math.max(DEFAULT_SHARE, share));
 }
 
-function allowedOn(part: Part, direction: Direction): number {
+function allowedOn(part: TableOrIndex, direction: Direction): number {
   return (part.capacity[direction] ?? Infinity) * shareOf(part, direction);
 }
 
 /** Whether the request finds items through an index, and then reads them from the table. A count stays in the index. */
-export function fetchesItems({ index, operation }: AnyRequest): boolean {
+export function fetchesItems({ index, operation }: Pick<AnyRequest, 'index' | 'operation'>): boolean {
   return index !== undefined && operation !== 'count';
 }
 
 /** A read uses the table, one index, or both. A write may use them all. */
-function partsUsed(request: AnyRequest, table: TableInfo, direction: Direction): [Part, ...Part[]] {
+function partsUsed(
+  request: BudgetOptions,
+  table: TableInfo,
+  direction: Direction,
+): [TableOrIndex, ...TableOrIndex[]] {
   const globals = table.indexes.filter(({ global }) => global);
   if (direction === 'write') return [table, ...globals];
   const index = globals.find(({ name }) => name === request.index);
@@ -58,7 +68,7 @@ function partsUsed(request: AnyRequest, table: TableInfo, direction: Direction):
 }
 
 export function budgetOf(
-  request: AnyRequest,
+  request: BudgetOptions,
   table: TableInfo,
   direction: Direction,
 ): BudgetRule | undefined {
@@ -75,9 +85,10 @@ export function budgetOf(
 
   // A request counts for the largest share that it takes of any part's capacity.
   const weigh = ({ CapacityUnits = 0, GlobalSecondaryIndexes = {} }: ConsumedCapacity): number => {
-    const onIndex = ({ name }: Part): number => GlobalSecondaryIndexes[name]?.CapacityUnits ?? 0;
+    const onIndex = ({ name }: TableOrIndex): number => GlobalSecondaryIndexes[name]?.CapacityUnits ?? 0;
     const onTable = globals.reduce((rest, index) => rest - onIndex(index), CapacityUnits);
-    const counted = (units: number, one: Part): number => (units * rule.units) / allowedOn(one, direction);
+    const counted = (units: number, one: TableOrIndex): number =>
+      (units * rule.units) / allowedOn(one, direction);
     return Math.max(counted(onTable, table), ...globals.map((index) => counted(onIndex(index), index)));
   };
   return { ...rule, weigh };
@@ -86,17 +97,18 @@ export function budgetOf(
 /** How long it takes to use `units` of each part that the job uses, at the pace of the slowest. */
 export function secondsFor(
   units: number,
-  request: AnyRequest,
+  request: BudgetOptions,
   table: TableInfo,
   direction: Direction,
 ): number {
   const given = givenBudget(request, direction);
-  const secondsOn = (part: Part): number => {
+  const secondsOn = (part: TableOrIndex): number => {
     let capacity = part.capacity[direction];
     if (!capacity) return units / Math.min(given ?? Infinity, table.warm[direction] ?? USUAL_RATE[direction]);
     const scaling = part.scaling?.[direction];
+    // At each step, auto scaling raises the capacity until the job's rate is its target share of it.
     for (let seconds = 0, left = units; ; seconds += SCALING_STEP_SECONDS) {
-      const now: Part = { ...part, capacity: { [direction]: capacity } };
+      const now: TableOrIndex = { ...part, capacity: { [direction]: capacity } };
       const rate = given ? Math.min(given, capacity) : allowedOn(now, direction);
       const next: number = scaling ? Math.min(scaling.max, Math.ceil(rate / scaling.target)) : capacity;
       if (next <= capacity || left <= rate * SCALING_STEP_SECONDS) return seconds + left / rate;

@@ -8,7 +8,9 @@ export type Reserve = (milliseconds: number) => Promise<number>;
  * booked first come, first served, so the budget goes to whichever workers want it now.
  */
 export class Budget {
-  private credit = 0;
+  /** Units that are booked and not yet used. */
+  private unused = 0;
+  /** The units of the last booking, and when it was made. */
   private lease = 0;
   private leasedAt = -Infinity;
 
@@ -21,14 +23,15 @@ export class Budget {
   ) {}
 
   async take(units: number, signal?: AbortSignal): Promise<void> {
-    this.credit -= units;
-    if (this.credit >= 0) return;
+    this.unused -= units;
+    if (this.unused >= 0) return;
     const now = this.clock.now();
-    const used = (this.lease * this.leaseMs) / Math.max(1, now - this.leasedAt);
-    const ahead = Math.min(used, 2 * this.lease, (this.unitsPerSecond * this.leaseMs) / 1000);
-    this.lease = Math.max(-this.credit, ahead);
+    // It books what it would use in `leaseMs` at its recent pace, but at most twice its last booking.
+    const atRecentPace = (this.lease * this.leaseMs) / Math.max(1, now - this.leasedAt);
+    const ahead = Math.min(atRecentPace, 2 * this.lease, (this.unitsPerSecond * this.leaseMs) / 1000);
+    this.lease = Math.max(-this.unused, ahead);
     this.leasedAt = now;
-    this.credit += this.lease;
+    this.unused += this.lease;
     const startsAt = await this.reserve((1000 * this.lease) / this.unitsPerSecond);
     const wait = startsAt - this.clock.now();
     if (wait > 0) await this.clock.sleep(wait, signal);
@@ -36,13 +39,13 @@ export class Budget {
 
   /** Gives back what was booked and not used, or books what was used beyond it. */
   async close(): Promise<void> {
-    const { credit } = this;
-    this.credit = 0;
-    if (credit !== 0) await this.reserve((-1000 * credit) / this.unitsPerSecond);
+    const { unused } = this;
+    this.unused = 0;
+    if (unused !== 0) await this.reserve((-1000 * unused) / this.unitsPerSecond);
   }
 
   /** Corrects an estimate, once DynamoDB has said what a request consumed. */
   adjust(units: number): void {
-    this.credit -= units;
+    this.unused -= units;
   }
 }

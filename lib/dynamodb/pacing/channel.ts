@@ -41,9 +41,11 @@ interface Queued<Entry> {
   units: number;
   bytes: number;
   failures: number;
+  /** When the table last made progress on this entry's batch. */
   since?: number;
+  /** An earlier try may have been applied. */
   repeated?: boolean;
-  /** It was in a refused batch, so it travels alone until the culprit is found. */
+  /** It was in a refused batch, so it is sent on its own, to find which entry DynamoDB refuses. */
   alone?: boolean;
 }
 
@@ -97,7 +99,9 @@ export class Channel {
 
     try {
       while (errors.length === 0 && queue.length + inFlight > 0) {
-        const most = this.pacer.blind ? 1 : MAX_IN_FLIGHT[call.maxEntries > 1 ? 'batch' : 'single'];
+        const most = this.pacer.awaitsFirstReply
+          ? 1
+          : MAX_IN_FLIGHT[call.maxEntries > 1 ? 'batch' : 'single'];
         if (queue.length === 0 || inFlight >= most) {
           await anyReply();
           continue;
@@ -132,7 +136,8 @@ export class Channel {
     let length = 1;
     while (!queue[0]!.alone && length < Math.min(maxEntries, queue.length)) {
       const next = queue[length]!;
-      if (next.alone || units * this.scale >= this.pacer.quantum || bytes + next.bytes > maxBytes) break;
+      if (next.alone || units * this.scale >= this.pacer.unitsPerRequest || bytes + next.bytes > maxBytes)
+        break;
       units += next.units;
       bytes += next.bytes;
       length++;
@@ -170,10 +175,11 @@ export class Channel {
     const throttled = kind === 'throttle' ? left.length : 0;
     const guess = guessOf(batch) - guessOf(left);
     const units = consumed?.CapacityUnits ?? this.scale * guess;
+    // The scale moves halfway to what this request showed.
     if (accepted > 0 && units > 0) this.scale += (units / guess - this.scale) / 2;
     this.consumedUnits += units;
     this.meter?.record({ estimate, units, throttled, consumed });
-    // Throttled writes stay paid for, so that they too are spaced out.
+    // Only the accepted entries' estimate is corrected. Throttled ones stay charged, so that their retries are paced too.
     if (accepted > 0) this.pacer.spend(units - (estimate * guess) / guessOf(batch));
     if (accepted + throttled > 0) this.pacer.observe({ sentAt, units, accepted, throttled });
     if (left.length === 0) return left;

@@ -19,18 +19,19 @@ export interface TableHandle {
   client: DynamoDBClient;
   address: TableAddress;
   retry: RetryPolicy;
-  /** Nothing has shown yet that the endpoint is DynamoDB, so a foreign reply is not waited out. */
+  /** Nothing has shown yet that the endpoint is DynamoDB, so a reply from another kind of server fails at once. */
   unproven?: boolean;
 }
 
+/** Sends one call about the table, with retries. */
 export function callTable<Output>(
   handle: TableHandle,
   send: (options: SendOptions) => Promise<Output>,
 ): Promise<Output> {
   const subject = `table "${handle.address.name}"`;
-  const first: typeof send = (options) =>
+  const sendChecked: typeof send = (options) =>
     send(options).catch((error: unknown) => refuseForeignReply(error, subject));
-  return retrying(handle.unproven ? first : send, { client: handle.client, subject }, handle.retry);
+  return retrying(handle.unproven ? sendChecked : send, { client: handle.client, subject }, handle.retry);
 }
 
 export function shortName(nameOrArn: string): string {
@@ -155,13 +156,15 @@ export function requestName(table: TableInfo): string {
   return isEmulated(table) ? table.name : table.address.name;
 }
 
+/** Tells a table from an earlier or later one of the same name. */
 export function identityOf({ TableId = '', CreationDateTime }: TableDescription): string {
   return `${TableId}@${CreationDateTime?.getTime()}`;
 }
 
 /** By the table's id, or on an emulator that gives none, by the time of its creation. */
 export function isSameIdentity(a: string, b: string): boolean {
-  const [[idA, timeA], [idB, timeB]] = [a.split('@'), b.split('@')];
+  const [idA, timeA] = a.split('@');
+  const [idB, timeB] = b.split('@');
   return idA && idB ? idA === idB : timeA === timeB;
 }
 

@@ -1,3 +1,4 @@
+/** Recognises an endpoint that is some other kind of server than DynamoDB. */
 import { JobError } from '../../job/errors';
 
 interface Failed {
@@ -22,11 +23,8 @@ export function refuseForeignReply(error: unknown, subject: string): never {
   const mayPass = statusCode === 429 || (statusCode >= 500 && statusCode !== 501);
   if (mayPass || type.includes('x-amz-json') || headers['x-amzn-requestid'] || name.endsWith('Exception'))
     throw error;
-  const hint =
-    type === 'application/problem+json'
-      ? '. If it is "dynabulk serve", give its URL with --api'
-      : headers['x-amz-request-id'] || type.endsWith('/xml')
-        ? ', as S3 would'
-        : '';
+  let hint = '';
+  if (type === 'application/problem+json') hint = '. If it is "dynabulk serve", give its URL with --api';
+  else if (headers['x-amz-request-id'] || type.endsWith('/xml')) hint = ', as S3 would';
   throw notDynamoDb(subject, `it answered ${statusCode}${type && ` with ${type}`}${hint}`);
 }

@@ -17,34 +17,34 @@ type Reply = Partial<Record<Field, unknown>> & { $metadata?: { requestId?: strin
 export class EmptyReply extends SyntaxError {}
 
 /** What a server's replies have shown so far. Some emulators report capacity for few calls, or for none. */
-interface Habits {
+interface ServerBehaviour {
   reportsCapacityOf: Set<Action>;
   hasOmittedCapacity: boolean;
 }
 
-const habitsByClient = new WeakMap<DynamoDBClient, Habits>();
+const behaviourByClient = new WeakMap<DynamoDBClient, ServerBehaviour>();
 
 /** Throws if the reply to a call that asked for its capacity does not show that the call was carried out. */
 export function refuseEmptyReply(client: DynamoDBClient, action: Action, reply: Reply): void {
-  const habits = habitsOf(client);
+  const server = behaviourOf(client);
   if (reply.ConsumedCapacity) {
-    habits.reportsCapacityOf.add(action);
+    server.reportsCapacityOf.add(action);
     return;
   }
   if (!SINGLE_ACTIONS.includes(action)) {
     // The callers of these know an empty reply by the fields that it lacks.
-    habits.hasOmittedCapacity ||= PAGE_FIELDS.some((field) => reply[field] !== undefined);
+    server.hasOmittedCapacity ||= PAGE_FIELDS.some((field) => reply[field] !== undefined);
     return;
   }
   if (reply.Attributes ?? reply.Item) return;
 
-  const looksLikeEmulator = habits.hasOmittedCapacity || reply.$metadata?.requestId !== undefined;
-  if (looksLikeEmulator && !habits.reportsCapacityOf.has(action)) return;
+  const looksLikeEmulator = server.hasOmittedCapacity || reply.$metadata?.requestId !== undefined;
+  if (looksLikeEmulator && !server.reportsCapacityOf.has(action)) return;
   throw new EmptyReply(`the reply to ${action} is empty`);
 }
 
-function habitsOf(client: DynamoDBClient): Habits {
-  const habits = habitsByClient.get(client) ?? { reportsCapacityOf: new Set(), hasOmittedCapacity: false };
-  habitsByClient.set(client, habits);
-  return habits;
+function behaviourOf(client: DynamoDBClient): ServerBehaviour {
+  const server = behaviourByClient.get(client) ?? { reportsCapacityOf: new Set(), hasOmittedCapacity: false };
+  behaviourByClient.set(client, server);
+  return server;
 }

@@ -1,6 +1,11 @@
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
 import { DynamoDBStreamsClient } from '@aws-sdk/client-dynamodb-streams';
-import { type Identity, type Rules, type ServiceConfig, askSts } from '../../aws/credentials/service-config';
+import {
+  type Identity,
+  type ConfigRules,
+  type ServiceConfig,
+  credentialsFromSts,
+} from '../../aws/credentials/service-config';
 import { routed } from '../../aws/network/handler';
 import { JobError } from '../../job/errors';
 import { isAws } from '../../job/place';
@@ -15,7 +20,7 @@ const MAX_SOCKETS = 256;
 type Place = Omit<TableAddress, 'name'>;
 
 /** Leaves it to the SDK. The endpoint serves every service, unless the environment names another. */
-const sdkRules: Rules = (service, { region, profile, endpoint }) => {
+const sdkRules: ConfigRules = (service, { region, profile, endpoint }) => {
   const own = service === 'DYNAMODB' ? undefined : process.env[`AWS_ENDPOINT_URL_${service}`];
   return { region, profile, endpoint: own ?? endpoint };
 };
@@ -35,7 +40,7 @@ export class Clients {
   constructor(
     readonly connection: Connection = {},
     private readonly own?: DynamoDBClient,
-    private readonly rules: Rules = sdkRules,
+    private readonly rules: ConfigRules = sdkRules,
   ) {}
 
   for(address: TableAddress, connection: Connection = this.connection): DynamoDBClient {
@@ -82,7 +87,7 @@ export class Clients {
     const inherited = given.profile ? undefined : this.own?.config.credentials;
     // The SDK calls this again shortly before the credentials expire.
     const assumed = (): Promise<Identity> =>
-      askSts(this.configFor('STS', given), (sts) => sts.assumeRole(role));
+      credentialsFromSts(this.configFor('STS', given), (sts) => sts.assumeRole(role));
     const credentials = roleArn ? assumed : inherited;
     return routed({ ...this.rules(service, given), ...(credentials && { credentials }) });
   }

@@ -1,6 +1,6 @@
 /**
  * Sends item calls without the SDK's serializers and middleware. The SDK still decides where they
- * go and who signs them, and reads every error but the two that come by the thousand.
+ * go and who signs them, and reads every error but failed conditions and throttles, which come by the thousand.
  */
 import { DynamoDBClient, type DynamoDBClientConfig } from '@aws-sdk/client-dynamodb';
 import { sign } from 'aws4';
@@ -31,6 +31,7 @@ interface Destination {
   headers: Record<string, string>;
 }
 
+/** The last timestamp, which is formatted only once a second. */
 let stamp = { second: 0, text: '' };
 
 function timestamp(now: number): string {
@@ -80,8 +81,8 @@ export class DirectClient extends DynamoDBClient {
     }
     const frequent = frequentError(reply);
     if (frequent) throw frequent;
-    // That also corrects the clock, and drops credentials that have expired.
-    return this.answered(call, () => reply);
+    // The SDK turns the reply into an error. It also corrects its clock, and drops credentials that have expired.
+    return this.throughSdk(call, () => reply);
   }
 
   override destroy(): void {
@@ -100,10 +101,13 @@ export class DirectClient extends DynamoDBClient {
     return found;
   }
 
-  /** Has the SDK build and sign the call, and reads that. Nothing, if it takes more than a plain signed POST. */
+  /**
+   * Has the SDK build and sign the call, and reads from that where it would go. Returns nothing if the
+   * call needs more than a plain signed POST, such as a proxy. The SDK then sends it.
+   */
   private async findDestination(call: Call): Promise<Destination | undefined> {
     let request!: SdkRequest;
-    await this.answered(call, (built) => {
+    await this.throughSdk(call, (built) => {
       request = built;
       return { statusCode: 200, headers: {}, body: Buffer.from('{}') };
     });
@@ -123,7 +127,7 @@ export class DirectClient extends DynamoDBClient {
   }
 
   /** Takes the call through the SDK, with `answer` in place of the network. */
-  private answered(call: Call, answer: (request: SdkRequest) => Reply): Promise<object> {
+  private throughSdk(call: Call, answer: (request: SdkRequest) => Reply): Promise<object> {
     const command = commandOf(call);
     const reply = async ({ request }: { request: SdkRequest }): Promise<object> => ({
       response: answer(request),

@@ -1,6 +1,9 @@
-/** Finds the items in the JSON of a page, without decoding them. */
+/** Finds the items in the JSON of a page, without decoding them. This is the hot path of a plain copy. */
 
-const [QUOTE, BACKSLASH, OPEN, CLOSE] = [...'"\\{}'].map((char) => char.charCodeAt(0));
+const QUOTE = '"'.charCodeAt(0);
+const BACKSLASH = '\\'.charCodeAt(0);
+const OPEN = '{'.charCodeAt(0);
+const CLOSE = '}'.charCodeAt(0);
 
 export interface ItemText {
   json: string;
@@ -10,14 +13,21 @@ export interface ItemText {
   size: number;
 }
 
-/** `rest` is the page without them. */
+/** `names` are the attributes to pick out of each item. `rest` is the JSON of the page without its items. */
 export function splitPage(text: string, names: string[]): { items: ItemText[]; rest: string } {
   const quoted = names.map((name) => JSON.stringify(name));
   const items: ItemText[] = [];
   // How many objects are open: 1 is the page, 2 an item, and 3 a value.
   let depth = 0;
-  let [inItems, wanted, size] = [false, '', 0];
-  let [firstAt, itemAt, nameAt, endAt] = [0, 0, 0, 0];
+  let inItems = false;
+  // Where the first item starts, and where the last one so far ends.
+  let firstAt = 0;
+  let endAt = 0;
+  // Of the current item: where it starts, where its current attribute starts, and what is known so far.
+  let itemAt = 0;
+  let nameAt = 0;
+  let wanted = '';
+  let size = 0;
   for (let at = 0; at < text.length; at++) {
     const char = text.charCodeAt(at);
     if (char === QUOTE) {
@@ -27,7 +37,11 @@ export function splitPage(text: string, names: string[]): { items: ItemText[]; r
       size += end - at - 1;
       at = end;
     } else if (char === OPEN) {
-      if (++depth === 2) [itemAt, wanted, size] = [at, '', 0];
+      depth++;
+      if (depth !== 2) continue;
+      itemAt = at;
+      wanted = '';
+      size = 0;
     } else if (char === CLOSE) {
       depth--;
       if (!inItems) continue;

@@ -9,6 +9,7 @@ export function encodeBody(input: object): Buffer {
   const [[table, writes] = []] = RequestItems ? Object.entries(RequestItems) : [];
   if (!lazyStateOf(writes?.[0]?.PutRequest?.Item)) return Buffer.from(encode(input));
 
+  // The JSON of lazy items goes into the request as it is.
   const batch = `"RequestItems":{${JSON.stringify(table)}:[${writes!.map(encodeWrite).join()}]}`;
   return Buffer.from(`{${[batch, encode(others).slice(1, -1)].filter(Boolean).join()}}`);
 }
@@ -28,6 +29,7 @@ export function decodeBody(body: Buffer, decodeOnly?: string[]): object {
   if (!decodeOnly) return decode(text);
   const { items, rest } = splitPage(text, decodeOnly);
   const page = decode<ScanOutput>(rest);
+  // A page that was not split as expected is decoded whole.
   if (page.Count !== items.length) return decode(text);
   const Items = items.map(({ json, size, wanted }) =>
     lazyItem({ json, size, decoded: decode<Item>(wanted), decode }),

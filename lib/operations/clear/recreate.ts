@@ -3,7 +3,7 @@ import type { TableDescription } from '@aws-sdk/client-dynamodb';
 import { readPage } from '../../dynamodb/calls/scan';
 import { createTable, dropTable } from '../../dynamodb/definition/create';
 import { proveRights } from '../../dynamodb/definition/prove';
-import type { Definition, Reading } from '../../dynamodb/definition/read';
+import type { Definition, DefinitionReport } from '../../dynamodb/definition/read';
 import { isReady, shapeOf } from '../../dynamodb/definition/shape';
 import { findTable, identityOf, isSameIdentity, tableInfo } from '../../dynamodb/tables/describe-table';
 import type { Context } from '../../flow/context';
@@ -34,7 +34,7 @@ export async function definitionToRestore(job: Context): Promise<Definition> {
   return (await readRestorable(job)).definition;
 }
 
-async function readRestorable(job: Context): Promise<Reading> {
+async function readRestorable(job: Context): Promise<DefinitionReport> {
   const { name, deletionProtected } = job.plan.table;
   if (deletionProtected) {
     throw new JobError(
@@ -134,7 +134,7 @@ export async function recreate(job: Context, state: Recreation): Promise<Next<Re
  * The table may have changed since it was last read, for instance before a resume. Just after a drop it
  * can still be described as ACTIVE, so a reading, or its failure, counts only if the table outlasts it.
  */
-async function readAgain(job: Context, found: TableDescription): Promise<Reading | undefined> {
+async function readAgain(job: Context, found: TableDescription): Promise<DefinitionReport | undefined> {
   const table = tableInfo(found, job.plan.table.address);
   const reading = readRestorable({ ...job, plan: { ...job.plan, table } });
   await Promise.allSettled([reading]);

@@ -1,6 +1,6 @@
 import type { TableDescription } from '@aws-sdk/client-dynamodb';
 import { applySettings, describeFailures } from '../../dynamodb/definition/apply';
-import { type Definition, type Reading, readDefinition } from '../../dynamodb/definition/read';
+import { type Definition, type DefinitionReport, readDefinition } from '../../dynamodb/definition/read';
 import { isReady } from '../../dynamodb/definition/shape';
 import { scalingService } from '../../dynamodb/tables/auto-scaling';
 import { tableInfo } from '../../dynamodb/tables/describe-table';
@@ -11,7 +11,7 @@ import { JobError } from '../../job/errors';
 import type { TableRole } from '../../job/record';
 import type { TableInfo } from '../../job/table';
 
-export function readSourceDefinition(job: Context<unknown>): Promise<Reading> {
+export function readSourceDefinition(job: Context<unknown>): Promise<DefinitionReport> {
   const { table, connection } = job.plan;
   return readDefinition(job.handle('table'), scalingService(job.clients, table, connection));
 }
