@@ -3,7 +3,7 @@ import { inGroups } from '../dynamodb/calls/look-up';
 import { matches } from '../expressions/evaluate';
 import type { Context, EndedPass, Slice } from '../flow/context';
 import { bufferTimer } from '../flow/parts';
-import type { Ending, Sink } from '../flow/pass';
+import type { Sink } from '../flow/pass';
 import { fitProblem } from '../items/fit';
 import { type Item, keyId } from '../items/item';
 import type { PassRef } from '../job/record';
@@ -42,6 +42,7 @@ export interface Differences {
   unexplained?: number[];
   /** Which of the recorded keys the current pass over the target checks. */
   share?: Share;
+  /** The passes that have staged parts of the report. */
   reported?: PassRef[];
 }
 
@@ -58,27 +59,36 @@ export function keepsKeys(job: Planned): boolean {
   return isPlain(job) || (fillsKeys(job.plan.table, job.plan.target!) && !mayMerge(job));
 }
 
-function ending(state: Differences, isLast: boolean): Ending<Differences> {
-  return { state, result: isLast ? { ...state.findings } : undefined };
-}
-
 export function sourceSums({ state }: Diff): Sink<Item> {
-  return summed((sums, ended) => ending({ ...state, sums, expected: summedIn(ended) }, false));
+  return {
+    ...summed(),
+    end: (ended) => ({ state: { ...state, sums: totalOf(ended), expected: summedIn(ended) } }),
+  };
 }
 
 export function targetSums({ state }: Diff): Sink<Item> {
-  return summed((sums) => {
-    const differing = differingBuckets(state.sums!, sums);
-    return ending({ ...state, sums, differing, unexplained: differing }, differing.length === 0);
-  });
+  return {
+    ...summed(),
+    end(ended) {
+      const sums = totalOf(ended);
+      const differing = differingBuckets(state.sums!, sums);
+      return { state: { ...state, sums, differing, unexplained: differing } };
+    },
+  };
 }
 
+/**
+ * Looks up the expected items of the buckets that differ. It also sums what it finds: where that gives
+ * the target's own sum, the bucket can have no extra items.
+ */
 export function missingOrChanged(job: Diff): Sink<Item> {
   const { state, plan } = job;
   const isSuspect = inBuckets(state.differing);
   return {
     open(slice) {
-      const [keys, report, foundSums] = [keyRecorder(slice), new ReportBuffer(slice), adder(slice)];
+      const keys = keyRecorder(slice);
+      const report = new ReportBuffer(slice);
+      const foundSums = adder(slice);
       const isDue = bufferTimer(BUFFER_BYTES);
       return {
         async write(items) {
@@ -103,28 +113,39 @@ export function missingOrChanged(job: Diff): Sink<Item> {
       const unexplained = state.sums
         ? differingBuckets(state.sums, totalOf(ended)).filter((bucket) => state.differing!.includes(bucket))
         : undefined;
-      const keys = ((state.expected ?? ended.counts.matched) * (unexplained?.length ?? BUCKETS)) / BUCKETS;
-      const isLast = unexplained?.length === 0;
-      const from = { number: ended.number, segments: ended.pass.segments };
-      const share = { from, index: 0, of: Math.ceil((keys || 1) / KEYS_PER_SHARE) };
-      return ending(
-        { ...withFindings(state, ended), unexplained, share: isLast || keepsKeys(job) ? undefined : share },
-        isLast,
-      );
+      const needsKeys = unexplained?.length !== 0 && !keepsKeys(job);
+      const share = needsKeys ? firstShare(ended, state.expected, unexplained) : undefined;
+      return { state: { ...withFindings(state, ended), unexplained, share } };
     },
+  };
+}
+
+/** Splits the keys that this pass has recorded into as many shares as it takes for one to fit into memory. */
+function firstShare(ended: EndedPass, expected = ended.counts.matched, buckets?: number[]): Share {
+  const keys = (expected * (buckets?.length ?? BUCKETS)) / BUCKETS;
+  return {
+    from: { number: ended.number, segments: ended.pass.segments },
+    index: 0,
+    of: Math.ceil((keys || 1) / KEYS_PER_SHARE),
   };
 }
 
 export function shares({ state }: Diff, share: Share): Sink<BigUint64Array> {
   return {
     ...gatheredKeys(share, state.unexplained),
-    end: ({ number }) => ending({ ...state, share: { ...share, gatheredIn: number } }, false),
+    end: ({ number }) => ({ state: { ...state, share: { ...share, gatheredIn: number } } }),
   };
 }
 
+/** The share of the recorded keys that the target is checked against. With none, the source itself is asked. */
+export function currentShare(job: Diff): Share | undefined {
+  return isPlain(job) ? undefined : job.state.share;
+}
+
+/** Finds the items of the target that no item of the source accounts for. */
 export function extras(job: Diff): Sink<Item> {
   const { state, plan, request } = job;
-  const share = isPlain(job) ? undefined : state.share;
+  const share = currentShare(job);
   const isSuspect = inBuckets(state.unexplained);
   return {
     attributes: isReported(request) ? undefined : [],
@@ -148,11 +169,7 @@ export function extras(job: Diff): Sink<Item> {
         },
       };
     },
-    end(ended) {
-      const found = withFindings(state, ended);
-      if (!share || share.index + 1 === share.of) return ending(found, true);
-      return { state: { ...found, share: { ...share, index: share.index + 1 } }, again: true };
-    },
+    end: (ended) => ({ state: withFindings(state, ended) }),
   };
 }
 

@@ -1,11 +1,13 @@
 /** The closer look: expected items are fetched from the target, one by one. */
 import { inGroups } from '../dynamodb/calls/look-up';
 import type { EndedPass, Slice } from '../flow/context';
+import { slot } from '../flow/slot';
 import { type Item, keyId, keyOf, pick, sameItem } from '../items/item';
 import { encodeItem } from '../items/typed-json';
 import type { DifferingKeys, ItemChange } from '../job/results';
 import { changeOf } from '../words/changes';
 
+/** For each kind of difference: how many keys a result lists, and how many of those it describes. */
 const MAX_EXAMPLES = 10;
 const MAX_DESCRIBED = 4;
 
@@ -20,22 +22,29 @@ export interface Difference {
   actual?: Item;
 }
 
+const findingNotes = slot<Findings>();
+
 export function noFindings(): Findings {
   return { missing: 0, changed: 0, extra: 0, examples: { missing: [], changed: [], extra: [] } };
 }
 
-export function noteDifferences(
-  { output, plan }: Slice<unknown, unknown, Findings>,
-  differences: Difference[],
-): void {
+/** Counts the differences in the segment's checkpoint, and keeps the first few as examples. */
+export function noteDifferences(slice: Slice, differences: Difference[]): void {
+  const notes = findingNotes.of(slice);
   for (const { kind, expected, actual } of differences) {
-    output[kind] = (output[kind] ?? 0) + 1;
-    const examples = (output.examples ??= noFindings().examples)[kind];
+    notes[kind] = (notes[kind] ?? 0) + 1;
+    notes.examples ??= noFindings().examples;
+    const examples = notes.examples[kind];
     if (examples.length >= MAX_EXAMPLES) continue;
-    const key = encodeItem(keyOf((expected ?? actual)!, plan.target!.keys));
-    if (examples.push(key) > MAX_DESCRIBED) continue;
-    const sides = expected && actual ? [encodeItem(expected), encodeItem(actual)] : [];
-    (output.differences ??= []).push(changeOf(kind, key, sides[0], sides[1]));
+    const key = encodeItem(keyOf((expected ?? actual)!, slice.plan.target!.keys));
+    examples.push(key);
+    if (examples.length > MAX_DESCRIBED) continue;
+    notes.differences ??= [];
+    notes.differences.push(
+      expected && actual
+        ? changeOf(kind, key, encodeItem(expected), encodeItem(actual))
+        : changeOf(kind, key),
+    );
   }
 }
 
@@ -63,9 +72,10 @@ export async function* compareWithTarget(
   }
 }
 
-export function addFindings(earlier: Findings, { segments }: EndedPass<Findings>): Findings {
+/** The earlier findings, and those of all the pass's segments. */
+export function addFindings(earlier: Findings, ended: EndedPass): Findings {
   const sum = noFindings();
-  for (const found of [earlier, ...segments.map(({ output }) => output)]) {
+  for (const found of [earlier, ...findingNotes.ofEach(ended)]) {
     for (const kind of KINDS) {
       sum[kind] += found[kind] ?? 0;
       sum.examples[kind] = [...sum.examples[kind], ...(found.examples?.[kind] ?? [])].slice(0, MAX_EXAMPLES);

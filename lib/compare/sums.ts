@@ -1,8 +1,9 @@
 /** Sums of item hashes, in buckets of keys. Where two tables have the same sum, they have the same items. */
 import { createHash } from 'node:crypto';
-import { type EndedPass, type Slice, sumOutput } from '../flow/context';
+import type { EndedPass, Slice } from '../flow/context';
 import { bufferTimer } from '../flow/parts';
-import type { Ending, Sink, Writer } from '../flow/pass';
+import type { Sink, Writer } from '../flow/pass';
+import { slot } from '../flow/slot';
 import { type Item, canonical, keyId } from '../items/item';
 import type { Plan } from '../job/record';
 
@@ -12,10 +13,8 @@ export const BUCKETS = 256;
 /** 64 bits for each bucket, in base64. They are added, since with XOR two equal items would cancel out. */
 export type Sums = string;
 
-interface SumOutput {
-  sums: Sums;
-  summed: number;
-}
+/** A segment's sums so far, and how many items they are of. */
+const sumNotes = slot<{ sums: Sums; summed: number }>();
 
 function hashOf(text: string): bigint {
   return createHash('sha256').update(text).digest().readBigUInt64LE();
@@ -25,6 +24,7 @@ export function keyHash(plan: Plan, item: Item): bigint {
   return hashOf(keyId(item, plan.target!.keys));
 }
 
+/** A hash's top eight bits. */
 export function bucketOf(hash: bigint): number {
   return Number(hash >> 56n);
 }
@@ -43,44 +43,55 @@ export function unpackHashes(bytes: Buffer): BigUint64Array {
   return new BigUint64Array(Uint8Array.from(bytes).buffer);
 }
 
-function open(sums?: Sums): BigUint64Array {
+/** With no sums given, all are zero. */
+function unpackSums(sums?: Sums): BigUint64Array {
   return sums ? unpackHashes(Buffer.from(sums, 'base64')) : new BigUint64Array(BUCKETS);
 }
 
 /** Adds items to the segment's sums. These move with the cursor, so a crash adds no item twice. */
 export function adder(
-  { plan, output }: Slice<unknown, unknown, SumOutput>,
+  slice: Pick<Slice, 'plan' | 'output'>,
   keysOnly = false,
 ): { add: (items: Item[]) => void; store: () => void } {
-  const sums = open(output.sums);
+  const { plan } = slice;
+  const notes = sumNotes.of(slice);
+  const sums = unpackSums(notes.sums);
   return {
     add(items) {
       for (const item of items) {
         const key = keyHash(plan, item);
         sums[bucketOf(key)]! += keysOnly ? key : hashOf(canonical({ M: item }));
       }
-      output.summed = (output.summed ?? 0) + items.length;
+      notes.summed = (notes.summed ?? 0) + items.length;
     },
-    store: () => void (output.sums = packHashes(sums).toString('base64')),
+    store() {
+      notes.sums = packHashes(sums).toString('base64');
+    },
   };
 }
 
-export function totalOf({ segments }: EndedPass<SumOutput>): Sums {
-  const total = open();
-  for (const { output } of segments) open(output.sums).forEach((sum, bucket) => (total[bucket]! += sum));
+/** The sums of all the pass's segments. */
+export function totalOf(ended: EndedPass): Sums {
+  const total = unpackSums();
+  for (const notes of sumNotes.ofEach(ended)) {
+    for (const [bucket, sum] of unpackSums(notes.sums).entries()) total[bucket]! += sum;
+  }
   return packHashes(total).toString('base64');
 }
 
-export function summedIn(ended: EndedPass<SumOutput>): number {
-  return sumOutput(ended, (output) => output.summed);
+/** How many items the pass has summed. */
+export function summedIn(ended: EndedPass): number {
+  return sumNotes.sum(ended, 'summed');
 }
 
 export function differingBuckets(one: Sums, other: Sums): number[] {
-  const [a, b] = [open(one), open(other)];
-  return [...a.keys()].filter((bucket) => a[bucket] !== b[bucket]);
+  const sums = unpackSums(one);
+  const otherSums = unpackSums(other);
+  return [...sums.keys()].filter((bucket) => sums[bucket] !== otherSums[bucket]);
 }
 
-export function summed(end: (sums: Sums, ended: EndedPass) => Ending, keysOnly = false): Sink<Item> {
+/** A sink that only adds items up. `totalOf` has its sums once the pass has ended. */
+export function summed(keysOnly = false): Sink<Item> {
   return {
     attributes: keysOnly ? [] : undefined,
     open(slice): Writer<Item> {
@@ -95,6 +106,5 @@ export function summed(end: (sums: Sums, ended: EndedPass) => Ending, keysOnly =
         },
       };
     },
-    end: (ended) => end(totalOf(ended), ended),
   };
 }

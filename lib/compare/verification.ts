@@ -1,33 +1,42 @@
-/** The sinks of a copy's `verify`: sums of the source and of the target, then look-ups where they differ. */
+/**
+ * A copy's `verify`. The pass of that name runs once for each step: it sums the source, sums the target,
+ * and looks items up where the sums differ. If the target is much larger than the copy, it only looks up.
+ */
 import { estimateSize } from '../dynamodb/calls/estimate-size';
-import { type Context, type EndedPass, type Slice, sumOutput } from '../flow/context';
-import type { Ending, Sink } from '../flow/pass';
+import type { Context, EndedPass } from '../flow/context';
+import { type Decision, type PassStage, type Sink, pass } from '../flow/pass';
+import { slot } from '../flow/slot';
 import { type Item, READ_UNIT_BYTES } from '../items/item';
 import { JobError, hasCode } from '../job/errors';
+import type { Counts } from '../job/job';
 import type { AnyRequest } from '../job/request';
-import type { Result } from '../job/results';
 import type { SizeEstimate } from '../job/table';
+import { items } from '../read/table';
+import { migrated } from '../transform/migration';
 import { type Findings, addFindings, compareWithTarget, noFindings, noteDifferences } from './look-up';
-import { type Sums, differingBuckets, inBuckets, keyHash, summed, summedIn } from './sums';
+import { type Sums, differingBuckets, inBuckets, keyHash, summed, summedIn, totalOf } from './sums';
 
 /** A target is scanned if it held at most this many times the copied items. Estimates are rough. */
 const MAX_TARGET_RATIO = 4;
 
 type Step =
   | { name: 'sum source' }
+  // The source's sums, how many items they are of, and how many more the target cannot hold.
   | { name: 'sum target'; sums: Sums; compared: number; unfit: number }
   | { name: 'look up'; buckets?: number[] };
 
 export interface Verification {
   /** The target's size before the copy, if it is known. */
   targetSize?: SizeEstimate;
-  /** Without these, as in a job of version 1, every item is looked up. */
+  /** Where a verification that failed begins again. */
   firstStep?: Step;
+  /** Without it, as in a job of version 1, every item is looked up. */
   step?: Step;
 }
 
 type Copy = Context<AnyRequest, Verification | undefined>;
-type Output = Findings & { compared: number };
+
+const lookUpNotes = slot<{ compared: number }>();
 
 /** A role that may not scan the target can still look items up in it. */
 export async function sizeOfTarget(job: Context): Promise<SizeEstimate | undefined> {
@@ -39,71 +48,96 @@ export async function sizeOfTarget(job: Context): Promise<SizeEstimate | undefin
   }
 }
 
-/** Chooses how to verify, once the copy has shown how many items there are. */
-export function thenVerified({ request, plan, state }: Copy, sink: Sink<Item>): Sink<Item> {
-  return {
-    ...sink,
-    async end(ended) {
-      const { written, skipped } = ended.counts;
-      const most = MAX_TARGET_RATIO * (written + (request.ifExists === 'skip' ? skipped : 0));
-      const size = state?.targetSize;
-      const lookUpBytes = Math.max(READ_UNIT_BYTES, plan.size.bytesPerItem);
-      const scans = size && size.items <= most && size.items * size.bytesPerItem <= most * lookUpBytes;
-      // Sums are of whole items, and a merged one has more than was copied.
-      const step: Step = { name: scans && request.ifExists !== 'merge' ? 'sum source' : 'look up' };
-      return { ...(await sink.end?.(ended)), state: { ...state, firstStep: step, step } };
-    },
-  };
+export function verifyPass(job: Copy): PassStage<'verify'> {
+  const step = stepOf(job);
+  // The copy has left alone what the target held already, so only keys can be compared.
+  const keysOnly = job.request.ifExists === 'skip';
+  if (step.name === 'sum target') {
+    const from = items(job, { role: 'target', unfiltered: true });
+    return pass('verify', { from, to: summed(keysOnly), checksOnly: true });
+  }
+  const to = step.name === 'sum source' ? summed(keysOnly) : lookedUp(step.buckets, keysOnly);
+  return pass('verify', { from: items(job), through: migrated({ strict: true }), to, checksOnly: true });
 }
 
-/** Fails unless the target holds every expected item: unchanged, or with `ifExists: "skip"`, at all. */
-export function verifies(job: Copy): Sink<Item> {
-  const step: Step = job.state?.step ?? { name: 'look up' };
-  const presenceOnly = job.request.ifExists === 'skip';
-  const goTo = (step: Step): Ending => ({ state: { ...job.state, step }, again: true });
-  // The target need not hold what the copy set aside, but anything else that it cannot hold is missing.
-  const unfitIn = ({ counts, earlier }: EndedPass): number => Math.max(0, counts.rejected - earlier.rejected);
+/** Chooses the first step, now that the copy has shown how many items there are. */
+export function beginVerification(job: Copy, copied: Counts): Decision<Verification, 'verify'> {
+  // Sums are of whole items, and a merged one has more than was copied.
+  const canSum = job.request.ifExists !== 'merge' && isScanCheaper(job, copied);
+  const step: Step = { name: canSum ? 'sum source' : 'look up' };
+  return { pass: 'verify', state: { ...job.state, firstStep: step, step } };
+}
 
-  if (step.name === 'sum source') {
-    return summed(
-      (sums, ended) => goTo({ name: 'sum target', sums, compared: summedIn(ended), unfit: unfitIn(ended) }),
-      presenceOnly,
-    );
-  }
-  if (step.name === 'sum target') {
-    return summed((sums) => {
-      const buckets = differingBuckets(step.sums, sums);
-      if (buckets.length > 0) return goTo({ name: 'look up', buckets });
+/** What follows a step: another, or the verdict. */
+export function nextInVerification(job: Copy, ended: EndedPass): Decision<Verification, 'verify'> {
+  const step = stepOf(job);
+  const goOnWith = (next: Step): Decision<Verification, 'verify'> => ({
+    pass: 'verify',
+    state: { ...job.state, step: next },
+  });
+  // The target need not hold what the copy set aside, but anything else that it cannot hold is missing.
+  const unfit = Math.max(0, ended.counts.rejected - ended.earlier.rejected);
+
+  switch (step.name) {
+    case 'sum source':
+      return goOnWith({ name: 'sum target', sums: totalOf(ended), compared: summedIn(ended), unfit });
+    case 'sum target': {
+      const buckets = differingBuckets(step.sums, totalOf(ended));
+      if (buckets.length > 0) return goOnWith({ name: 'look up', buckets });
       return verdict(job, noFindings(), step.compared, step.unfit);
-    }, presenceOnly);
+    }
+    case 'look up':
+      return verdict(job, addFindings(noFindings(), ended), lookUpNotes.sum(ended, 'compared'), unfit);
   }
-  const isSuspect = inBuckets(step.buckets);
+}
+
+function stepOf({ state }: Copy): Step {
+  return state?.step ?? { name: 'look up' };
+}
+
+/** Whether to scan the whole target rather than look up each item that was copied. */
+function isScanCheaper({ request, plan, state }: Copy, { written, skipped }: Counts): boolean {
+  const size = state?.targetSize;
+  if (!size) return false;
+  const expected = request.ifExists === 'skip' ? written + skipped : written;
+  const maxItems = MAX_TARGET_RATIO * expected;
+  const bytesPerLookUp = Math.max(READ_UNIT_BYTES, plan.size.bytesPerItem);
+  return size.items <= maxItems && size.items * size.bytesPerItem <= maxItems * bytesPerLookUp;
+}
+
+/** Looks the items of those buckets up in the target, or with no buckets given, all items. */
+function lookedUp(buckets: number[] | undefined, keysOnly: boolean): Sink<Item> {
+  const isSuspect = inBuckets(buckets);
   return {
-    open: (slice: Slice<AnyRequest, unknown, Output>) => ({
-      async write(items) {
-        const suspects = items.filter((item) => isSuspect(keyHash(job.plan, item)));
-        for await (const { differences } of compareWithTarget(slice, suspects, presenceOnly))
+    open: (slice) => ({
+      async write(expected) {
+        const suspects = expected.filter((item) => isSuspect(keyHash(slice.plan, item)));
+        for await (const { differences } of compareWithTarget(slice, suspects, keysOnly))
           noteDifferences(slice, differences);
-        slice.output.compared = (slice.output.compared ?? 0) + items.length;
+        const notes = lookUpNotes.of(slice);
+        notes.compared = (notes.compared ?? 0) + expected.length;
       },
     }),
-    end(ended: EndedPass<Output>) {
-      const compared = sumOutput(ended, (output) => output.compared);
-      return verdict(job, addFindings(noFindings(), ended), compared, unfitIn(ended));
-    },
   };
 }
 
-function verdict({ plan, state }: Copy, findings: Findings, compared: number, unfit: number): Ending {
+/** Fails unless the target holds every expected item. A resume then verifies from the first step. */
+function verdict(
+  { plan, state }: Copy,
+  findings: Findings,
+  compared: number,
+  unfit: number,
+): Decision<Verification, 'verify'> {
   const { changed, examples, differences } = findings;
   const missing = findings.missing + unfit;
-  const result: Result = { verified: missing + changed === 0, compared, missing, changed };
+  const result = { verified: missing + changed === 0, compared, missing, changed };
+  // The examples of an earlier failure are removed.
   if (result.verified) return { result: { ...result, examples: undefined, differences: undefined } };
   const message = `Table "${plan.target!.name}" lacks ${missing} of the expected items, and ${changed} differ; the result has some of their keys. Either a table changed during the copy, or several items got one key.`;
   return {
+    pass: 'verify',
+    state: { ...state, step: state?.firstStep },
     result: { ...result, examples, differences },
     failure: new JobError('VerificationFailed', message),
-    state: { ...state, step: state?.firstStep },
-    again: true,
   };
 }

@@ -1,34 +1,118 @@
 /** Takes a job through its operation's stages. */
 import type { Context, EndedPass } from '../flow/context';
-import type { Ending, Next, PassStage, Stage } from '../flow/pass';
+import type { Operation } from '../flow/operation';
+import type { Decision, Ending, Next, PassStage, Stage } from '../flow/pass';
 import { reportRejects } from '../flow/rejects';
+import type { Result } from '../job/results';
 import { operationOf } from '../operations';
 import { warnOfCostCap } from '../write/preview/forecast';
 
-const isPass = (stage: Stage): stage is PassStage => 'name' in stage;
+/** The part of an operation that says what runs when. */
+export type Sequence = Pick<Operation, 'stages' | 'next' | 'forecast'>;
 
-function stagesOf(job: Context): Stage[] {
-  const stages = operationOf(job.request)
-    .stages(job)
-    .flatMap((stage) => stage || []);
-  if (!job.request.dryRun) return stages;
+/** What follows the job's start, a wait, or the pass that has ended. Safe to repeat. */
+export async function nextOf(
+  job: Context,
+  ended?: EndedPass,
+  operation: Sequence = operationOf(job.request),
+): Promise<Next> {
+  if (!ended) return start(job, operation);
 
-  const passes = stages.flatMap((stage) =>
-    isPass(stage) ? (stage.checksOnly ? [] : stage) : (stage.inDryRun ?? []),
-  );
-  const last = passes.findIndex(({ to }) => to.dryRun);
-  return [...passes.slice(0, last), { ...passes[last]!, to: passes[last]!.to.dryRun! }];
+  const found = await findingsOf(job, ended, operation);
+  // The job stays in this pass, so a resume ends it again.
+  if (found.failure) return found;
+
+  const afterPass = updated(job, found);
+  const decision = await decide(afterPass, ended, operation);
+  const stage =
+    decision.pass === undefined
+      ? undefined
+      : passNamed(updated(afterPass, decision), decision.pass, operation);
+  return {
+    state: decision.state ?? found.state,
+    result: merged(found.result, decision.result),
+    failure: decision.failure,
+    pass: stage && recordOf(stage, ended),
+  };
 }
 
-/** The pass of that name, and those after it. */
-export function passesFrom(job: Context, name: string): [PassStage, ...PassStage[]] {
-  const passes = stagesOf(job).filter(isPass);
-  const index = passes.findIndex((one) => one.name === name);
-  if (index < 0) throw new Error(`The operation "${job.request.operation}" has no pass "${name}"`);
-  return [passes[index]!, ...passes.slice(index + 1)];
+export function passNamed(
+  job: Context,
+  name: string,
+  operation: Sequence = operationOf(job.request),
+): PassStage {
+  const stage = passesOf(job, operation).find((one) => one.name === name);
+  if (!stage) throw new Error(`The operation "${job.request.operation}" has no pass "${name}"`);
+  return stage;
 }
 
-function begin({ name, from, to, counted, checksOnly }: PassStage, previous?: EndedPass): Next['pass'] {
+async function start(job: Context, operation: Sequence): Promise<Next> {
+  const [first] = stagesOf(job, operation);
+  if (!first) return {};
+  return isPass(first) ? { pass: recordOf(first) } : first.step();
+}
+
+/** What the pass's source, its sink and its rejects have to report. At a dry run's end, also the forecast. */
+async function findingsOf(
+  job: Context,
+  ended: EndedPass,
+  operation: Sequence,
+): Promise<Omit<Decision, 'pass'>> {
+  const stage = passNamed(job, ended.pass.name, operation);
+  const isLast = passesOf(job, operation).at(-1)!.name === stage.name;
+  const ofSource: Ending = (await stage.from.end?.(ended)) ?? {};
+  const ofSink: Ending = (await stage.to.end?.(ended)) ?? {};
+  const ofRejects = await reportRejects(job, ended, isLast, ofSink.rejectedAtEnd);
+
+  let result = merged(ofSource.result, ofSink.result, ofRejects.result);
+  if (job.request.dryRun && isLast) {
+    result = { ...result, ...(await operation.forecast?.(job, result!)) };
+    warnOfCostCap(job, result);
+  }
+  return {
+    state: ofSink.state ?? ofSource.state,
+    result,
+    failure: ofSource.failure ?? ofSink.failure ?? ofRejects.failure,
+  };
+}
+
+async function decide(job: Context, ended: EndedPass, operation: Sequence): Promise<Decision> {
+  const { name } = ended.pass;
+  const names = passesOf(job, operation).map((stage) => stage.name);
+  if (!operation.next) return { pass: names[names.indexOf(name) + 1] };
+
+  const decision = await operation.next(job, { ...ended, name });
+  const isPastDryRun = job.request.dryRun && decision.pass !== undefined && !names.includes(decision.pass);
+  return isPastDryRun ? {} : decision;
+}
+
+function stagesOf(job: Context, operation: Sequence): Stage[] {
+  const stages = operation.stages(job).flatMap((stage) => stage || []);
+  return job.request.dryRun ? forDryRun(stages) : stages;
+}
+
+/** A dry run has no tasks and no checks. It ends with the first pass that would write, which only records. */
+function forDryRun(stages: Stage[]): PassStage[] {
+  const passes: PassStage[] = [];
+  for (const listed of stages) {
+    const stage = isPass(listed) ? listed : listed.inDryRun;
+    if (!stage || stage.checksOnly) continue;
+    if (stage.to.dryRun) return [...passes, { ...stage, to: stage.to.dryRun }];
+    passes.push(stage);
+  }
+  throw new Error('The operation has no pass with a sink for a dry run');
+}
+
+function passesOf(job: Context, operation: Sequence): PassStage[] {
+  return stagesOf(job, operation).filter(isPass);
+}
+
+function isPass(stage: Stage): stage is PassStage {
+  return 'name' in stage;
+}
+
+/** What the job's record holds of a pass that begins. */
+function recordOf({ name, from, to, counted, checksOnly }: PassStage, previous?: EndedPass): Next['pass'] {
   return {
     name,
     ...from.layout(previous),
@@ -38,29 +122,11 @@ function begin({ name, from, to, counted, checksOnly }: PassStage, previous?: En
   };
 }
 
-/** What follows the job's start, a wait, or the pass that has ended. Safe to repeat. */
-export async function nextOf(job: Context, ended?: EndedPass): Promise<Next> {
-  if (!ended) {
-    const [first] = stagesOf(job);
-    return !first ? {} : isPass(first) ? { pass: begin(first) } : first.step();
-  }
+/** The job as it will be once these are saved. */
+function updated(job: Context, { state, result }: Pick<Ending, 'state' | 'result'>): Context {
+  return { ...job, state: state ?? job.state, result: merged(job.result, result) };
+}
 
-  const [stage, ...later] = passesFrom(job, ended.pass.name);
-  const ofSource: Ending = (await stage.from.end?.(ended)) ?? {};
-  const ofSink: Ending = (await stage.to.end?.(ended)) ?? {};
-  const ofRejects = await reportRejects(job, ended, later.length === 0, ofSink.rejectedAtEnd);
-  const endings = [ofSource, ofSink, ofRejects];
-  const state = endings.findLast((one) => one.state)?.state;
-  const failure = endings.find((one) => one.failure)?.failure;
-  const results = endings.map((one) => one.result).filter((one) => one !== undefined);
-  let result = results.length > 0 ? results.reduce((all, one) => ({ ...all, ...one })) : undefined;
-  if (job.request.dryRun && later.length === 0) {
-    result = { ...result, ...(await operationOf(job.request).forecast?.(job, result!)) };
-    warnOfCostCap(job, result);
-  }
-
-  const goTo = endings.find((one) => one.goTo)?.goTo;
-  const [same, following] = passesFrom({ ...job, state: state ?? job.state }, goTo ?? stage.name);
-  const next = goTo || endings.some((one) => one.again) ? same : failure ? undefined : following;
-  return { state, failure, result, pass: next && begin(next, ended) };
+function merged(...results: (Result | undefined)[]): Result | undefined {
+  return results.reduce((all, one) => (one ? { ...all, ...one } : all), undefined);
 }

@@ -12,7 +12,7 @@ import type { JobRecord, Pass, Plan, SegmentRecord } from '../job/record';
 import type { Checkpoint } from './checkpoint';
 import { contextOf, unbudgeted } from './context';
 import type { Runtime } from './runtime';
-import { passesFrom } from './sequence';
+import { passNamed } from './sequence';
 import { SlicePacing } from './slice-pacing';
 import type { Spending } from './spending';
 
@@ -48,7 +48,7 @@ export async function runSlice(runtime: Runtime, setting: SliceSetting): Promise
   const slice = sliceOf(runtime, setting, pacing, () => {
     leftWithoutReply = true;
   });
-  const [{ from: source, through, to: sink }] = passesFrom(slice, job.pass.name);
+  const { from: source, through, to: sink } = passNamed(slice, job.pass.name);
   const counter = new Counter(checkpoint.counts, checkpoint, source.shrinks);
   const rejects = new RejectLimit(slice, (count) => setting.spending.bookRejects(count));
   const writer = await sink.open(slice);

@@ -1,11 +1,17 @@
 import type { Connection, JobRecord, TableRole } from '../job/record';
 import type { AnyRequest, TableAddress } from '../job/request';
 import type { Result } from '../job/results';
-import type { Context, Need } from './context';
-import type { Stage } from './pass';
+import type { Context, EndedPass, Need } from './context';
+import type { Decision, Stage } from './pass';
 
-/** An operation says what it needs, what it refuses and what flows where. `State` is what it remembers. */
-export interface Operation<Request = AnyRequest, State = unknown> {
+/** A pass that has ended, and which of the operation's passes it was. */
+export type Ended<Name extends string> = EndedPass & { name: Name };
+
+/**
+ * An operation says what it needs, what it refuses and what flows where.
+ * `State` is what it remembers between passes, and `Name` the union of their names.
+ */
+export interface Operation<Request = AnyRequest, State = unknown, Name extends string = string> {
   /** What it does to each table, which the allow-list must permit. */
   needs(request: Request): Partial<Record<TableRole, Need[]>>;
   /** How it endangers what is in the table that it writes: at all, or only where keys meet. */
@@ -27,8 +33,20 @@ export interface Operation<Request = AnyRequest, State = unknown> {
   check(job: Context<Request, undefined>): Promise<State>;
   /** Refuses a resume that what other jobs have done since would make unsafe. It writes nothing. */
   checkResume?(job: Context<Request, State>): Promise<void>;
-  /** In order. It is asked anew by every step and worker, and does nothing itself. */
-  stages(job: Context<Request, State>): (Stage | false | undefined)[];
+  /**
+   * Its tasks, and then its passes. They run in this order, unless it has `next`.
+   * Every step and every worker asks for them anew, so this must have no effects.
+   */
+  stages(job: Context<Request, State>): (Stage<Name> | false | undefined)[];
+  /**
+   * For an operation that loops or branches: what follows each of its passes. The job's state and
+   * result already hold what the pass has found. It is not asked if the pass has failed the job,
+   * and it may be asked twice.
+   */
+  next?(
+    job: Context<Request, State>,
+    ended: Ended<Name>,
+  ): Decision<State, Name> | Promise<Decision<State, Name>>;
   /** What it adds to the result of a dry run. */
   forecast?(job: Context<Request, State>, result: Result): Promise<Result>;
 }

@@ -80,26 +80,36 @@ export interface Sink<Value> {
   end?(ended: EndedPass): Ending | Promise<Ending>;
 }
 
-/** What a pass leaves in the job. It may be asked for twice. */
+/** What a source or a sink has found, once its pass has ended. It may be asked for twice. */
 export interface Ending<State = unknown> {
+  /** Merged into the job's result. */
   result?: Result;
+  /** Replaces what the operation remembers. */
   state?: State;
-  /** Fails the job, though with its result. */
+  /** Fails the job, though with its result. A resume asks for the ending again. */
   failure?: Error;
-  /** Runs the pass once more: now, or after a failure, on a resume. */
-  again?: boolean;
-  /** The pass to go on with, if not the next. */
-  goTo?: string;
   /** In a dry run: items that the real run would reject, though no worker could see that by itself. */
   rejectedAtEnd?: { count: number; examples: Reject[] };
 }
 
-/** What comes next: a pass, a wait, or with neither, success. The rest is saved in the job first. */
-export interface Next<State = unknown> extends Omit<Ending<State>, 'again' | 'goTo' | 'rejectedAtEnd'> {
+/** What an operation decides after a pass. With neither `pass` nor `failure`, the job has succeeded. */
+export interface Decision<State = unknown, Name extends string = string> {
+  /** The pass to run next. It may be the one that has just ended, or an earlier one. */
+  pass?: Name;
+  result?: Result;
+  state?: State;
+  /** Fails the job. A resume then begins at `pass`. */
+  failure?: Error;
+}
+
+/** What the engine does next: a pass, a wait, or with neither, success. The rest is saved in the job first. */
+export interface Next<State = unknown> extends Omit<Decision<State>, 'pass'> {
   pass?: Pick<Pass, 'name'> & Partial<Pass>;
   /** `table`: look again in a moment. `save`: go straight on, once the job is stored. */
   wait?: 'table' | 'save';
+  /** New descriptions of tables that a task has created. */
   tables?: Partial<Pick<Plan, TableRole>>;
+  /** Whether the job must go on to its end, as between dropping a table and creating it again. */
   unstoppable?: boolean;
 }
 
@@ -113,18 +123,22 @@ export interface Flow<Entry = unknown, Value = unknown> {
   checksOnly?: boolean;
 }
 
-export type PassStage = Flow & { name: string };
+export type PassStage<Name extends string = string> = Flow & { name: Name };
 
 /** Work on a whole table, before any pass. It is stepped until the operation no longer lists it. */
 export interface Task {
   step(): Promise<Next>;
+  /** The pass that a dry run makes in its place. Without one, a dry run leaves the task out. */
   inDryRun?: PassStage;
 }
 
-export type Stage = PassStage | Task;
+export type Stage<Name extends string = string> = PassStage<Name> | Task;
 
 /** A job is stored with the name of its pass, so a released name never changes. */
-export function pass<Entry, Value = Entry>(name: string, flow: Flow<Entry, Value>): PassStage {
+export function pass<Name extends string, Entry, Value = Entry>(
+  name: Name,
+  flow: Flow<Entry, Value>,
+): PassStage<Name> {
   return { name, ...(flow as Flow) };
 }
 

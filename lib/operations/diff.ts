@@ -1,13 +1,13 @@
 import { checkMigration } from '../checks/migration';
-import type { Differences } from '../compare/differences';
+import { type Differences, isPlain } from '../compare/differences';
 import { noFindings } from '../compare/look-up';
-import { comparison } from '../compare/passes';
+import { type ComparisonPass, comparisonPasses, nextInComparison } from '../compare/passes';
 import { checkReport, reportFile, reportParts } from '../compare/report';
 import type { Operation } from '../flow/operation';
 import { pass } from '../flow/pass';
 import type { RequestOf } from '../job/request';
 
-export const diff: Operation<RequestOf<'diff'>, Differences> = {
+export const diff: Operation<RequestOf<'diff'>, Differences, ComparisonPass | 'report'> = {
   needs: () => ({ table: ['read'], target: ['read'] }),
   usesScratch: () => true,
   scans: () => true,
@@ -21,10 +21,21 @@ export const diff: Operation<RequestOf<'diff'>, Differences> = {
   stages(job) {
     const { report, transform } = job.request;
     return [
-      // The filter is about the source's attributes, so it applies to the target only if no transform changes them.
-      ...comparison(job, { wholeTarget: transform ? 'unfiltered' : 'filtered' }),
+      ...comparisonPasses(job, {
+        strict: !isPlain(job) && !transform,
+        // The filter is about the source's attributes, so it applies to the target only if no transform changes them.
+        unfilteredTarget: Boolean(transform),
+      }),
       report !== undefined &&
         pass('report', { from: reportParts(job.state.reported), to: reportFile(report), checksOnly: true }),
     ];
+  },
+
+  next(job, { name }) {
+    if (name === 'report') return {};
+    const comparing = nextInComparison(job, name);
+    if (comparing) return comparing;
+    const result = { ...job.state.findings };
+    return job.request.report === undefined ? { result } : { pass: 'report', result };
   },
 };

@@ -1,13 +1,20 @@
-import type { Operation } from '../../flow/operation';
-import { pass } from '../../flow/pass';
+import type { Context } from '../../flow/context';
+import type { Ended, Operation } from '../../flow/operation';
+import { type Decision, pass } from '../../flow/pass';
 import { JobError, messageOf } from '../../job/errors';
 import type { RequestOf } from '../../job/request';
 import { items } from '../../read/table';
-import { deletes, deletesUntilEmpty } from '../../write/sinks/deletes';
+import { deletes } from '../../write/sinks/deletes';
 import { type Recreation, definitionToRestore, recreate } from './recreate';
 import { subjectOf } from './rehearse';
 
-export const clear: Operation<RequestOf<'clear'>, Recreation | undefined> = {
+/** A table that is not empty after this many passes is being refilled. */
+const MAX_PASSES = 5;
+
+type State = Recreation | undefined;
+type PassName = 'clear' | 'verify';
+
+export const clear: Operation<RequestOf<'clear'>, State, PassName> = {
   needs: ({ method }) => ({ table: method === 'recreate' ? ['write', 'recreate'] : ['write'] }),
   risk: () => 'changes',
   scans: () => true,
@@ -35,18 +42,22 @@ export const clear: Operation<RequestOf<'clear'>, Recreation | undefined> = {
   stages(job) {
     const { request, state } = job;
     const sweep = pass('clear', { from: items(job), to: deletes(job) });
+    const recreating = state &&
+      state.stage !== 'done' && { step: () => recreate(job, state), inDryRun: sweep };
     return [
-      state ? state.stage !== 'done' && { step: () => recreate(job, state), inDryRun: sweep } : sweep,
+      state ? recreating : sweep,
       // Eventually consistent reads could miss the very items that it is looking for.
       request.verify &&
         pass('verify', {
           from: items(job, { consistent: true }),
-          to: deletesUntilEmpty(job),
+          to: deletes(job),
           // It meets again each item that the sweep has set aside.
           counted: ['scanned', 'matched', 'deleted'],
         }),
     ];
   },
+
+  next,
 
   async forecast(job, { estimate }) {
     const free = { readUnits: 0, writeUnits: 0, costUsd: 0 };
@@ -57,3 +68,21 @@ export const clear: Operation<RequestOf<'clear'>, Recreation | undefined> = {
     };
   },
 };
+
+/** With `verify`, the table is swept again and again, until a sweep finds nothing. */
+function next(job: Context<RequestOf<'clear'>, State>, ended: Ended<PassName>): Decision<State, PassName> {
+  if (ended.name === 'clear') return job.request.verify ? { pass: 'verify' } : {};
+
+  const { scanned, rejected } = ended.counts;
+  const { name } = job.plan.table;
+  if (scanned === 0) return { result: { verified: true, passes: ended.number } };
+  if (rejected > 0) {
+    const message = `Table "${name}" is not empty: it refuses to delete ${rejected} items. Fix that, and resume.`;
+    return { pass: 'verify', failure: new JobError('VerificationFailed', message) };
+  }
+  if (ended.number % MAX_PASSES === 0) {
+    const message = `Table "${name}" keeps being refilled: pass ${ended.number} still found ${scanned} items. Stop its writers, and resume.`;
+    return { pass: 'verify', failure: new JobError('TableRefilled', message) };
+  }
+  return { pass: 'verify' };
+}

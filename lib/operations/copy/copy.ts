@@ -1,6 +1,13 @@
 import { checkMigration } from '../../checks/migration';
 import { noFindings } from '../../compare/look-up';
-import { type Verification, sizeOfTarget, thenVerified, verifies } from '../../compare/verification';
+import {
+  type Verification,
+  beginVerification,
+  nextInVerification,
+  sizeOfTarget,
+  verifyPass,
+} from '../../compare/verification';
+import type { Context, Need } from '../../flow/context';
 import type { Operation } from '../../flow/operation';
 import { nowhere, pass } from '../../flow/pass';
 import type { RequestOf } from '../../job/request';
@@ -10,8 +17,9 @@ import { items } from '../../read/table';
 import { fillsKeys, mayMerge, migrated } from '../../transform/migration';
 import { puts } from '../../write/sinks/puts';
 import { type Creation, createTarget, planTarget } from './create-target';
-import { cutover } from './live/cutover';
+import { cutoverPasses } from './live/cutover';
 import { catchUp, findPosition, following } from './live/following';
+import { type LivePass, nextInLiveCopy } from './live/next';
 import { hasClaimed, refuseTakenTarget } from './live/ownership';
 import { sparingOthers } from './live/resumed';
 import { checkStream, claimTarget, pinStream } from './live/setup';
@@ -20,14 +28,14 @@ import { inTurns } from './live/turns';
 
 const EMPTY = { items: 0, bytesPerItem: 0, exact: true };
 
-export const copy: Operation<
-  RequestOf<'copy'>,
-  (Partial<Creation & LiveState> & Verification) | undefined
-> = {
-  needs: ({ createTarget, follow, enableStream }) => ({
-    table: enableStream ? ['read', 'enable stream', 'follow'] : follow ? ['read', 'follow'] : ['read'],
-    target: createTarget ? ['write', 'create'] : ['write'],
-  }),
+type State = (Partial<Creation & LiveState> & Verification) | undefined;
+
+export const copy: Operation<RequestOf<'copy'>, State, LivePass | 'verify'> = {
+  needs({ createTarget, follow, enableStream }) {
+    const target: Need[] = createTarget ? ['write', 'create'] : ['write'];
+    if (enableStream) return { table: ['read', 'enable stream', 'follow'], target };
+    return { table: follow ? ['read', 'follow'] : ['read'], target };
+  },
   risk: ({ ifExists }) => (ifExists === 'skip' ? undefined : 'overwrites'),
   usesScratch: () => true,
   scans: () => true,
@@ -37,7 +45,9 @@ export const copy: Operation<
     checkSample(job);
     if (follow) await refuseTakenTarget(job);
     await checkMigration(job);
-    if (mayMerge(job) && !dryRun && (!(verify || follow) || ifExists === 'skip')) {
+    // A comparison shows that two items got one key, unless it compares only keys.
+    const wouldNotice = (verify || follow) && ifExists !== 'skip';
+    if (mayMerge(job) && !dryRun && !wouldNotice) {
       const outcome = ifExists === 'merge' ? 'they are merged in no set order' : 'only one of them is kept';
       job.warn(`Items may get new keys. If two get the same one, ${outcome}. A dry run counts such items.`);
     }
@@ -52,42 +62,60 @@ export const copy: Operation<
   },
 
   async checkResume(job) {
-    if (job.request.follow && !job.request.dryRun) await refuseTakenTarget(job);
+    if (isLive(job)) await refuseTakenTarget(job);
   },
 
   stages(job) {
     const { table, target = table } = job.plan;
     const { transform, verify } = job.request;
-    const [from, checked] = [items(job), migrated({ strict: true })];
-    const written = puts(job, 'target');
-    const summing = job.state?.step?.name === 'sum target';
-    const verified = summing
-      ? { from: items(job, { role: 'target', unfiltered: true }) }
-      : { from, through: checked };
-    const live = job.request.follow && !job.request.dryRun && (job as LiveJob);
     const scan = sampled(job, items(job, { passedOn: !transform }));
-    const preparations = [
-      live && !hasClaimed(live) && { step: () => claimTarget(live) },
-      !exists(target) && { step: () => createTarget(job, job.state as Creation) },
-      live && !live.state.live.streamArn && { step: () => pinStream(live) },
-      // Only the items can show whether they all have the target's keys, so read them before writing any.
+    const written = puts(job, 'target');
+    const creating = !exists(target) && { step: () => createTarget(job, job.state as Creation) };
+    // Only the items can show whether they all have the target's keys, so read them before writing any.
+    const checkingKeys =
       !transform &&
-        !fillsKeys(table, target) &&
-        pass('check keys', { from, through: checked, to: nowhere, checksOnly: true }),
-    ];
-    if (live) {
-      const to = sparingOthers(live, written);
-      const copying = pass('copy', { from: inTurns(live, scan), through: migrated(), to });
-      return [...preparations, findPosition(live), copying, catchUp(live), following(live), ...cutover(live)];
+      !fillsKeys(table, target) &&
+      pass('check keys', {
+        from: items(job),
+        through: migrated({ strict: true }),
+        to: nowhere,
+        checksOnly: true,
+      });
+
+    if (isLive(job)) {
+      return [
+        !hasClaimed(job) && { step: () => claimTarget(job) },
+        creating,
+        !job.state.live.streamArn && { step: () => pinStream(job) },
+        checkingKeys,
+        findPosition(job),
+        pass('copy', { from: inTurns(job, scan), through: migrated(), to: sparingOthers(job, written) }),
+        catchUp(job),
+        following(job),
+        ...cutoverPasses(job),
+      ];
     }
     return [
-      ...preparations,
-      pass('copy', { from: scan, through: migrated(), to: verify ? thenVerified(job, written) : written }),
-      // It runs once for each step of the verification.
-      verify && pass('verify', { ...verified, to: verifies(job), checksOnly: true }),
+      creating,
+      checkingKeys,
+      pass('copy', { from: scan, through: migrated(), to: written }),
+      verify && verifyPass(job),
     ];
+  },
+
+  next(job, ended) {
+    const { name } = ended;
+    if (name === 'verify') return nextInVerification(job, ended);
+    if (isLive(job)) return nextInLiveCopy(job, { ...ended, name });
+    if (name === 'check keys') return { pass: 'copy' };
+    return job.request.verify ? beginVerification(job, ended.counts) : {};
   },
 
   forecast: async ({ state }) =>
     state?.notCarriedOver ? { wouldCreateTarget: true, notCarriedOver: state.notCarriedOver } : {},
 };
+
+/** The dry run of a live copy is that of an ordinary one. */
+function isLive(job: Context<RequestOf<'copy'>, State>): job is LiveJob {
+  return job.request.follow === true && !job.request.dryRun;
+}

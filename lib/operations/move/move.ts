@@ -3,12 +3,12 @@ import { pass } from '../../flow/pass';
 import type { RequestOf } from '../../job/request';
 import { items } from '../../read/table';
 import { checkMarkerResume } from '../../write/marker/marked-jobs';
-import { markedStages } from '../../write/marker/marked-stages';
+import { markedStages, nextMarkedPass } from '../../write/marker/marked-stages';
 import type { MarkerState } from '../../write/marker/stamps';
 import { checkMove, wouldMove } from './check-move';
 import { moves, proposedMoves } from './moves';
 
-export const move: Operation<RequestOf<'move'>, MarkerState | undefined> = {
+export const move: Operation<RequestOf<'move'>, MarkerState | undefined, 'check stamps' | 'move'> = {
   needs: () => ({ table: ['write'] }),
   usesScratch: ({ dryRun }) => dryRun,
   risk: () => 'changes',
@@ -21,4 +21,5 @@ export const move: Operation<RequestOf<'move'>, MarkerState | undefined> = {
       wouldMove(job),
       pass('move', { from: { ...items(job), shrinks: 'written' }, through: proposedMoves, to: moves(job) }),
     ),
+  next: (_job, ended) => nextMarkedPass(ended, 'move'),
 };

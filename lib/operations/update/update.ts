@@ -8,7 +8,7 @@ import { itemsOnce } from '../../read/found-keys';
 import { isWorkedOutHere } from '../../transform/revision';
 import { checkMarker } from '../../write/marker/check-marker';
 import { checkMarkerResume } from '../../write/marker/marked-jobs';
-import { markedStages } from '../../write/marker/marked-stages';
+import { markedStages, nextMarkedPass } from '../../write/marker/marked-stages';
 import { skippingStamped } from '../../write/marker/marked-writes';
 import type { MarkerState } from '../../write/marker/stamps';
 import { checkRevision, checkUpdate, wouldUpdate } from './check-update';
@@ -39,4 +39,6 @@ export const update: Operation<RequestOf<'update'>, MarkerState | undefined> = {
     const to = job.request.marker ? skippingStamped(sink) : sink;
     return markedStages(job, wouldUpdate(job), pass('update', { from, to }), first);
   },
+
+  next: (job, ended) => nextMarkedPass(ended, 'update', itemsOnce(job).first?.name),
 };

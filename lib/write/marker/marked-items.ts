@@ -39,13 +39,12 @@ export function provingStamp(job: Context, stamp: string, wouldChange: WouldChan
 
 /**
  * For the pass that writes, since the sample may have missed every stamp. If it has held back all the
- * matches, it has served as the proof, and the job begins again at the pass `restartAt`.
+ * matches, it has served as the proof, and the job must begin again.
  */
 export function withoutDoubtfulStamps(
   job: Context,
   source: Source<Item>,
   wouldChange: WouldChange,
-  restartAt: string,
 ): Source<Item> {
   return {
     ...source,
@@ -88,9 +87,14 @@ export function withoutDoubtfulStamps(
       const isOnlyStamp = stamps.length === 1 && !state.proven;
       if (wasResumed || !isOnlyStamp || segments.some(({ output }) => output.metOthers))
         return { failure: partlyStamped(job, stamps) };
-      return { state: { ...state, proven: stamps[0] }, goTo: restartAt };
+      return { state: { ...state, proven: stamps[0] } };
     },
   };
+}
+
+/** Whether the pass that writes has held items back. If that has not failed the job, their stamp is now proven. */
+export function hasHeldBack({ segments }: EndedPass<Output>): boolean {
+  return segments.some(({ output }) => output.unknownStamp !== undefined);
 }
 
 function withOnly(page: Page<Item>, indexes: number[]): Page<Item> {

@@ -3,12 +3,8 @@ import { type Condition, allOf, testOf } from '../../expressions/syntax/conditio
 import type { Context } from '../../flow/context';
 import type { Sink } from '../../flow/pass';
 import type { Item } from '../../items/item';
-import { JobError } from '../../job/errors';
 import { rereadingSkips, stillMatches } from './recheck';
 import { tableSink } from './table';
-
-/** A table that is not empty after this many passes is being refilled. */
-const MAX_PASSES = 5;
 
 /** Deletes items: in batches, or with `recheck`, each only if it still matches. */
 export function deletes(job: Context, recheck?: Condition): Sink<Item> {
@@ -35,27 +31,4 @@ export function deletes(job: Context, recheck?: Condition): Sink<Item> {
     mainFigure: 'wouldDelete',
   });
   return rereadingSkips(job, recheck, sink);
-}
-
-/** Deletes in pass after pass, until one finds nothing. */
-export function deletesUntilEmpty(job: Context): Sink<Item> {
-  return {
-    ...deletes(job),
-    end({ counts: { scanned, rejected }, number }) {
-      if (scanned === 0) return { result: { verified: true, passes: number } };
-      if (number % MAX_PASSES !== 0 && rejected === 0) return { again: true };
-      const { name } = job.plan.table;
-      const failure =
-        rejected > 0
-          ? new JobError(
-              'VerificationFailed',
-              `Table "${name}" is not empty: it refuses to delete ${rejected} items. Fix that, and resume.`,
-            )
-          : new JobError(
-              'TableRefilled',
-              `Table "${name}" keeps being refilled: pass ${number} still found ${scanned} items. Stop its writers, and resume.`,
-            );
-      return { again: true, failure };
-    },
-  };
 }

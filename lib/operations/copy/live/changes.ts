@@ -3,16 +3,16 @@ import { getBatches } from '../../../dynamodb/calls/batch-get';
 import type { StreamRecord } from '../../../dynamodb/calls/stream';
 import type { EndedPass, Slice } from '../../../flow/context';
 import { followTimes } from '../../../flow/follow-times';
-import type { Ending, Page, Source } from '../../../flow/pass';
+import type { Page, Source } from '../../../flow/pass';
+import { slot } from '../../../flow/slot';
 import { type Item, keyId } from '../../../items/item';
 import { encodeItem } from '../../../items/typed-json';
-import type { RequestOf } from '../../../job/request';
 import type { Audit } from './audit';
 import { refuseTakenTarget } from './ownership';
 import { StreamReader } from './reader';
 import { checkBacklog, lastReturnedAt } from './resumed';
 import { type Head, readUpTo } from './shards';
-import { type LiveJob, type LiveState, nowOf, streamOf } from './state';
+import { type LiveJob, nowOf, remember, streamOf } from './state';
 
 const MAX_RECORDS = 1000;
 /** Pages are sized by their keys, and a hot key has many records. So this many are read, unless items are large. */
@@ -39,15 +39,14 @@ export interface Position {
   wasWritten?: boolean;
 }
 
-interface Output {
+const streamNotes = slot<{
   /** For the job's `lagSeconds`. */
   readUpTo: number;
-  /** The last page has no cursor. */
+  /** The position at the pass's end, since the last page has no cursor. */
   last: Position;
-  rejectParts: unknown;
-}
+}>();
 
-type StreamSlice = Slice<RequestOf<'copy'>, LiveState, Output>;
+type StreamSlice = Slice & LiveJob;
 
 /** One worker's reading of the stream. */
 export class Reading {
@@ -101,7 +100,7 @@ export class Reading {
 
   page(entries: Dirty[]): Page<Dirty> {
     // The output is saved even if the page breaks off, so it tells only of what is done.
-    if (entries.length === 0) this.slice.output.readUpTo = this.readUpTo();
+    if (entries.length === 0) streamNotes.of(this.slice).readUpTo = this.readUpTo();
     this.position.heads = this.reader.heads;
     // A key that comes again may have changed again, so no entry is ever taken for one that was done.
     const id = `${this.slice.lease}.${this.pages++}`;
@@ -110,12 +109,8 @@ export class Reading {
   }
 }
 
-/** `read` gives the pass's pages, and `end` is told where it stopped. */
-export function changes(
-  job: LiveJob,
-  read: (reading: Reading) => AsyncIterable<Page<Dirty>>,
-  end: (position: Position, ended: EndedPass) => Ending | Promise<Ending>,
-): Source<Dirty> {
+/** The source of a pass over the stream. `read` gives its pages, and the job remembers where it stopped. */
+export function changes(job: LiveJob, read: (reading: Reading) => AsyncIterable<Page<Dirty>>): Source<Dirty> {
   return {
     layout: () => ({
       total: 1,
@@ -129,18 +124,20 @@ export function changes(
       await checkTarget(reading);
       yield* read(reading);
       const { cursor, ...last } = reading.page([]);
-      reading.slice.output.last = reading.position;
+      streamNotes.of(slice).last = reading.position;
       yield last;
     },
     originOf: ({ key }) => ({ key: encodeItem(key) }),
-    async end(ended: EndedPass<Output>) {
-      const position = ended.segments[0]!.output.last!;
-      const ending = await end(position, ended);
-      const state = (ending.state as LiveState | undefined) ?? job.state;
-      const { checkedReturn } = position;
-      return { ...ending, state: { ...state, live: { ...state.live, checkedReturn } } };
+    end(ended) {
+      const { heads, audit, checkedReturn } = lastPosition(ended);
+      return remember(job, { heads, audit, checkedReturn });
     },
   };
+}
+
+/** Where a pass over the stream has stopped. */
+export function lastPosition(ended: EndedPass): Position {
+  return streamNotes.ofEach(ended)[0]!.last!;
 }
 
 /** Each worker asks the history before it writes. The first after a resume or a sleep also looks at the target. */

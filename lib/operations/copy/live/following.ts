@@ -1,21 +1,26 @@
 /** The passes of a live migration, up to its cut-over. */
 import { followTimes } from '../../../flow/follow-times';
+import { hasParts } from '../../../flow/parts';
 import { type Page, type PassStage, type Source, nowhere, pass } from '../../../flow/pass';
 import { FOLLOW, cutoverOf } from '../../../job/cutover';
 import { auditPage, isAudited } from './audit';
-import { type Dirty, type Reading, changes } from './changes';
+import { type Dirty, type Reading, changes, lastPosition } from './changes';
 import { type Mapping, expectedItems } from './expected';
 import { mended, mends } from './mirror';
 import { refuseFilledTarget } from './setup';
-import { type LiveJob, nowOf, remember } from './state';
+import { type LiveJob, nowOf } from './state';
 
 /** With less lag than this, the follower waits before it looks again. Records' times are cut to the second. */
 const CURRENT_MS = 2000;
 /** An idle stream is looked at after this share of the time for which it has been idle. */
 const BACK_OFF = 0.1;
 
-/** `scanned` and `matched` stay those of the scan. */
-export function applying(job: LiveJob, name: string, from: Source<Dirty>): PassStage {
+/** A pass that applies the stream to the target. The job's `scanned` and `matched` stay those of the scan. */
+export function applying<Name extends string>(
+  job: LiveJob,
+  name: Name,
+  from: Source<Dirty>,
+): PassStage<Name> {
   return pass(name, {
     from,
     through: mends(job),
@@ -29,38 +34,34 @@ function isBehind(reading: Reading): boolean {
 }
 
 /** The scan will see all that the stream holds by now, so none of that needs applying. */
-export function findPosition(job: LiveJob): PassStage {
+export function findPosition(job: LiveJob): PassStage<'find position'> {
   async function* read(reading: Reading): AsyncIterable<Page<Dirty>> {
     while (isBehind(reading)) yield* reading.skim();
     await refuseFilledTarget(reading.slice);
   }
-  const from = changes(job, read, ({ heads }) => remember(job, { heads }));
-  return pass('find position', { from, to: nowhere, checksOnly: true });
+  return pass('find position', { from: changes(job, read), to: nowhere, checksOnly: true });
 }
 
-export function catchUp(job: LiveJob): PassStage {
+/** Applies what the stream has gathered during a turn of the scan. */
+export function catchUp(job: LiveJob): PassStage<'catch up'> {
   async function* read(reading: Reading): AsyncIterable<Page<Dirty>> {
     do yield* reading.round();
     while (isBehind(reading));
   }
-  const goTo = job.state.live.paused && 'copy';
-  return applying(
-    job,
-    'catch up',
-    changes(job, read, ({ heads }) => ({ ...remember(job, { heads }), goTo })),
-  );
+  return applying(job, 'catch up', changes(job, read));
 }
 
-export function following(job: LiveJob): PassStage {
-  const from = changes(job, follow, ({ heads, audit }) => {
-    const isNews = isAudited(audit) && !isAudited(job.state.live.audit);
-    return {
-      ...remember(job, { heads, audit }),
-      result: isNews ? { comparedAt: new Date(nowOf(job)).toISOString() } : undefined,
-      again: cutoverOf(job)?.status !== 'running',
-    };
+export function following(job: LiveJob): PassStage<typeof FOLLOW> {
+  const source = changes(job, follow);
+  return applying(job, FOLLOW, {
+    ...source,
+    async end(ended) {
+      const ending = await source.end!(ended);
+      const hasAuditEnded = isAudited(lastPosition(ended).audit) && !isAudited(job.state.live.audit);
+      if (!hasAuditEnded) return ending;
+      return { ...ending, result: { comparedAt: new Date(nowOf(job)).toISOString() } };
+    },
   });
-  return applying(job, FOLLOW, from);
 }
 
 async function* follow(reading: Reading): AsyncIterable<Page<Dirty>> {
@@ -69,7 +70,7 @@ async function* follow(reading: Reading): AsyncIterable<Page<Dirty>> {
   // The job's result changes only between passes.
   const hasNews = (): boolean =>
     isAudited(position.audit) !== isAudited(slice.state.live.audit) ||
-    Boolean(slice.output.rejectParts && !slice.result?.rejectsFile);
+    (hasParts(slice, 'rejectParts') && !slice.result?.rejectsFile);
   const isOver = (): boolean =>
     cutoverOf(slice)?.status === 'running' || hasNews() || reading.now() - position.startedAt > times.round;
 

@@ -1,17 +1,15 @@
 /** Tells the items that a job has set aside from those that its transform has only now begun to fail on. */
 import { readLines, readText } from '../../../files/text/text';
-import { type EndedPass, type Slice, sumOutput } from '../../../flow/context';
+import type { EndedPass, Slice } from '../../../flow/context';
 import type { Transform } from '../../../flow/pass';
+import { slot } from '../../../flow/slot';
 import { type Item, keyId } from '../../../items/item';
 import { decodeItem } from '../../../items/typed-json';
 import { Rejection, shorten } from '../../../job/errors';
 
 const MAX_REASON_CHARS = 500;
 
-interface Output {
-  newlyRejected: number;
-  firstNewReason: string;
-}
+const rejectNotes = slot<{ newlyRejected: number; firstNewReason: string }>();
 
 async function keysSetAside(slice: Slice): Promise<Set<string>> {
   const { result, files, plan } = slice;
@@ -32,8 +30,9 @@ async function keysSetAside(slice: Slice): Promise<Set<string>> {
 
 /** The same transform, which also counts the items that it rejects and that the job has not set aside. */
 export function notingNewRejects(transform: Transform<unknown, unknown>): Transform<unknown, unknown> {
-  return async (slice: Slice<Slice['request'], unknown, Output>) => {
-    const { output, plan } = slice;
+  return async (slice) => {
+    const { plan } = slice;
+    const notes = rejectNotes.of(slice);
     const apply = await transform(slice);
     let setAside: Promise<Set<string>> | undefined;
     return async (item) => {
@@ -43,8 +42,8 @@ export function notingNewRejects(transform: Transform<unknown, unknown>): Transf
         if (!(error instanceof Rejection)) throw error;
         setAside ??= keysSetAside(slice);
         if (!(await setAside).has(keyId(item as Item, plan.table.keys))) {
-          output.newlyRejected = (output.newlyRejected ?? 0) + 1;
-          output.firstNewReason ??= shorten(error.message, MAX_REASON_CHARS);
+          notes.newlyRejected = (notes.newlyRejected ?? 0) + 1;
+          notes.firstNewReason ??= shorten(error.message, MAX_REASON_CHARS);
         }
         throw error;
       }
@@ -53,9 +52,9 @@ export function notingNewRejects(transform: Transform<unknown, unknown>): Transf
 }
 
 /** Why the cut-over must not go on after this pass, if it met such items. */
-export function newRejectsIn(ended: EndedPass<Output>): string | undefined {
-  const count = sumOutput(ended, (output) => output.newlyRejected);
+export function newRejectsIn(ended: EndedPass): string | undefined {
+  const count = rejectNotes.sum(ended, 'newlyRejected');
   if (count === 0) return undefined;
-  const example = ended.segments.find(({ output }) => output.firstNewReason)!.output.firstNewReason;
+  const example = rejectNotes.ofEach(ended).find((notes) => notes.firstNewReason)!.firstNewReason;
   return `Items are rejected now that the job had not set aside, ${count} in all, so nothing was repaired. ${example} Put the transform or the items right, and cut over again. A module is loaded again when the job is cancelled and resumed.`;
 }
