@@ -1,6 +1,6 @@
 import type { Operation } from '../flow/operation';
 import type { OperationName, RequestOf } from '../job/request';
-import { withSurvey } from '../write/preview/lacking';
+import { withLackingCount } from '../write/preview/lacking';
 import { clear } from './clear/clear';
 import { copy } from './copy/copy';
 import { count } from './count/count';
@@ -26,5 +26,5 @@ const OPERATIONS: { [Name in OperationName]: Operation<RequestOf<Name>> } = {
 };
 
 export function operationOf({ operation }: { operation: OperationName }): Operation {
-  return withSurvey(OPERATIONS[operation]);
+  return withLackingCount(OPERATIONS[operation]);
 }

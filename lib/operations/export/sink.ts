@@ -9,7 +9,7 @@ import { type Item, itemSize } from '../../items/item';
 import { lazyStateOf } from '../../items/lazy-item';
 import type { RequestOf } from '../../job/request';
 import type { Result } from '../../job/results';
-import { foreseen } from '../../write/preview/dry-run';
+import { reportAsForecast } from '../../write/preview/dry-run';
 import { forecastOf } from '../../write/preview/forecast';
 import { finishFolder, refuseNewcomers, refuseOtherManifest, writeFolderPart } from './folder';
 import { refuseLargeFile, refuseTakenFile } from './one-file';
@@ -54,7 +54,7 @@ export function exportedParts(job: Export): Sink<Item> {
 function measuringWriter(slice: Slice, file: OutputFile): Writer<Item> {
   return {
     async write(items, report) {
-      reportWritten(items, foreseen(slice, report));
+      reportWritten(items, reportAsForecast(slice, report));
       addBytes(slice, items);
       if (!file.writer.hasColumns) return;
       const own = notes.of(slice);

@@ -49,7 +49,7 @@ function add(slice: Slice, name: keyof Figures, amount: number): void {
 }
 
 /** Notes what would be done, instead of counting it as done. Rejects are counted as ever. */
-export function foreseen(slice: Slice, report: Report): Report {
+export function reportAsForecast(slice: Slice, report: Report): Report {
   return (index, outcome, effect) => {
     if (typeof outcome !== 'string') return report(index, outcome);
     add(slice, WOULD[outcome], 1);

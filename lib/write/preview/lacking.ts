@@ -16,7 +16,7 @@ import { lackingText } from '../../words/stakes';
 const lackingNotes = slot<{ lackingItems: number; lackedAttributes: string[] }>();
 
 /** The operation, whose dry run also counts the matches that lack an attribute. */
-export function withSurvey(operation: Operation): Operation {
+export function withLackingCount(operation: Operation): Operation {
   return {
     ...operation,
     stages(job) {

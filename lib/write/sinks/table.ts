@@ -15,7 +15,7 @@ import { type Send, hasLanded, sender } from '../changes/send';
 import { ClaimLog } from '../collisions/claim-log';
 import { AlreadyRight } from '../journal/already-right';
 import { journaled } from '../journal/journal';
-import { foreseen, recordingWriter } from '../preview/dry-run';
+import { reportAsForecast, recordingWriter } from '../preview/dry-run';
 import { endOfDryRun, endOfRun } from './table-endings';
 
 type WritePage<Value> = (
@@ -59,7 +59,9 @@ export function tableSink<Value>(
     dryRun: {
       open(slice) {
         const write = pageWriter(slice, rule, recordingWriter(slice, rule, method), counted !== 'never');
-        return { write: (values, report, originOf) => write(values, foreseen(slice, report), originOf) };
+        return {
+          write: (values, report, originOf) => write(values, reportAsForecast(slice, report), originOf),
+        };
       },
       end: (ended) => endOfDryRun(job, rule, ended),
     },
