@@ -1,3 +1,4 @@
+/** The handlers of the BulkJob custom resource, which runs a job during a deployment. */
 import type {
   CdkCustomResourceEvent,
   CdkCustomResourceIsCompleteEvent,
@@ -24,7 +25,7 @@ const PHYSICAL_ID = 'dynabulk-job';
 const WAIT_MINUTES = 58;
 /** CloudFormation takes a reply of 4 KB, which also holds the advice and a stack trace. */
 const MAX_FAILURE_LENGTH = 600;
-const AGAIN = 'To run the request as a new job, change the "version" of the BulkJob.';
+const HOW_TO_RUN_AGAIN = 'To run the request as a new job, change the "version" of the BulkJob.';
 
 /** The provider framework passes this on from the start to each poll. */
 interface Deadline {
@@ -37,7 +38,7 @@ interface Properties {
   Version?: string;
 }
 
-/** Outlives its job, since a rollback can bring old properties back at any later time. */
+/** Records that a resource has run a request. It never expires, since a rollback can bring old properties back at any time. */
 interface Receipt extends Stored {
   jobId: string;
   succeeded: boolean;
@@ -51,19 +52,19 @@ function receiptName({
   return fingerprintOf([
     StackId,
     LogicalResourceId,
-    inOrder(parseJson(ResourceProperties.Request)),
+    withSortedKeys(parseJson(ResourceProperties.Request)),
     ResourceProperties.Version,
   ]);
 }
 
 /** The order of fields does not make a request distinct. */
-function inOrder(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(inOrder);
+function withSortedKeys(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withSortedKeys);
   if (typeof value !== 'object' || value === null) return value;
   return Object.fromEntries(
     Object.entries(value)
       .sort(([a], [b]) => (a < b ? -1 : 1))
-      .map(([name, child]) => [name, inOrder(child)]),
+      .map(([name, child]) => [name, withSortedKeys(child)]),
   );
 }
 
@@ -101,12 +102,12 @@ export async function checkBulkJob(
   const name = receiptName(event);
   const receipt = (await runtime.store.getLasting<Receipt>(name))!;
   const record = await runtime.store.getJob(receipt.jobId);
-  if (record) refuseUndone(record, AGAIN);
+  if (record) refuseUndone(record, HOW_TO_RUN_AGAIN);
   if (receipt.succeeded) return { IsComplete: true };
 
   const job = await new JobService(runtime).get(receipt.jobId).catch((error: unknown) => {
     throw hasCode(error, 'JobNotFound')
-      ? new Error(`Job ${receipt.jobId} was never seen to succeed, and has expired. ${AGAIN}`)
+      ? new Error(`Job ${receipt.jobId} was never seen to succeed, and has expired. ${HOW_TO_RUN_AGAIN}`)
       : error;
   });
   const fail = (what: string, advice: string): never => {
@@ -120,7 +121,10 @@ export async function checkBulkJob(
     );
   }
   if (job.status !== 'succeeded')
-    fail(failureText(job), isResumable(job) ? `Resume it and deploy again. ${AGAIN}` : AGAIN);
+    fail(
+      failureText(job),
+      isResumable(job) ? `Resume it and deploy again. ${HOW_TO_RUN_AGAIN}` : HOW_TO_RUN_AGAIN,
+    );
   const done: Receipt = { ...receipt, revision: receipt.revision + 1, succeeded: true };
   await runtime.store.saveLasting(name, done);
   return { IsComplete: true };

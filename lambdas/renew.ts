@@ -8,7 +8,7 @@ import type { LambdaRuntime } from './runtime';
 const HOUR_MS = 3_600_000;
 const DAY_MS = 24 * HOUR_MS;
 
-/** One worker in each hour does this. What it leaves when `signal` aborts, the next one finds. */
+/** One worker in each hour does this. If `signal` aborts, the next hour's worker renews the rest. */
 export async function renewIfDue(
   { store, files, host, retry }: Pick<LambdaRuntime, 'store' | 'files' | 'host' | 'retry'>,
   { jobId, attempt }: Pick<Task, 'jobId' | 'attempt'>,

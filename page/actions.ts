@@ -43,7 +43,9 @@ export class Actions {
     part('.cutover', this.card).hidden = job.phase !== FOLLOW || cutoverOf(job)?.status === 'running';
     part('.actions label', this.card).hidden = !limit;
     fill(part('.actions label span', this.card), limit && LIMIT_LABELS[limit]);
-    Object.assign(part('.actions input', this.card), { disabled: !limit }, !limit && { value: '' });
+    const input = part<HTMLInputElement>('.actions input', this.card);
+    input.disabled = !limit;
+    if (!limit) input.value = '';
   }
 
   private press(button: string, action: () => Promise<void>): Promise<void> {
@@ -56,10 +58,8 @@ export class Actions {
 
   private async cancelOrResume(): Promise<void> {
     const { id, status } = this.job;
-    const [limit, { value }] = [
-      limitToRaise(this.job.error),
-      part<HTMLInputElement>('.actions input', this.card),
-    ];
+    const limit = limitToRaise(this.job.error);
+    const { value } = part<HTMLInputElement>('.actions input', this.card);
     const body: Limits = limit && value ? { [limit]: Number(value) } : {};
     await call(`/jobs/${id}/${status === 'running' ? 'cancel' : 'resume'}`, { body });
     await this.list.refresh();
@@ -68,7 +68,8 @@ export class Actions {
   private async askUndo(): Promise<void> {
     const { id, request } = this.job;
     const body: AnyRequest = { operation: 'undo', job: id };
-    const [preview, start] = [await call<Preview>('/preview', { body }), starter(body)];
+    const preview = await call<Preview>('/preview', { body });
+    const start = starter(body);
     ask(
       `Undo ${titleOf(request)}?`,
       'This puts back what the job changed. An item that has changed again since is left alone.',

@@ -20,7 +20,8 @@ export class Activity {
   }
 
   private record({ capacity: { throttled }, itemsPerSecond: rate }: Job): void {
-    const [at, last] = [Date.now(), this.history.at(-1)];
+    const at = Date.now();
+    const last = this.history.at(-1);
     if (last && at - last.at < POLL_MS / 2) return;
     const throttles = last ? (1000 * (throttled - last.throttled)) / (at - last.at) : 0;
     this.history.push({ at, throttled, rate, throttles });
@@ -42,7 +43,8 @@ export class Activity {
         ? `0 to ${number(top)} a second, over ${number((history.at(-1)!.at - history[0]!.at) / 1000)} s`
         : 'Drawn while this page watches the job run.';
     part('svg', card).toggleAttribute('hidden', history.length < 2);
-    fill(part('.scale', card), (part('svg', card).ariaLabel = scale));
+    part('svg', card).ariaLabel = scale;
+    fill(part('.scale', card), scale);
   }
 
   private async map({ id, status, segments: { done, total } }: Job): Promise<void> {

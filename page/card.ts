@@ -29,7 +29,9 @@ export class Card {
     const undone = undoneStatus(job);
     // A job that was taken back must not stay green.
     node.dataset.status = undone ? 'cancelled' : status;
-    fill(part('h3', node), (node.ariaLabel = titleOf(request)));
+    const title = titleOf(request);
+    node.ariaLabel = title;
+    fill(part('h3', node), title);
     const detail = undone ?? (phase !== request.operation && phase);
     fill(part('.status', node), detail ? `${status}: ${detail}` : status);
     fill(

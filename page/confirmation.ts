@@ -33,11 +33,9 @@ export function confirmation(
   dismiss: () => void,
 ): HTMLElement {
   const form = fromTemplate('confirmation');
-  const [input, button, error] = [
-    part<HTMLInputElement>('input', form),
-    part('.danger', form),
-    part('.error', form),
-  ];
+  const input = part<HTMLInputElement>('input', form);
+  const button = part('.danger', form);
+  const error = part('.error', form);
   let acting = false;
   const ready = (): boolean => !acting && input.value.trim() === table;
   const show = (): void => void (button.ariaDisabled = String(!ready()));

@@ -1,4 +1,4 @@
-/** The form's controls, and the request that they spell. */
+/** The form's controls, and the request that they make. */
 import { messageOf } from '../lib/job/errors';
 import type { AnyRequest } from '../lib/job/request';
 import { Problem, codeOf } from './api';
@@ -41,7 +41,8 @@ export function expressionOf(field: 'where' | 'update'): unknown {
 export function arrangeForm(): void {
   for (const field of ALL_FIELDS) {
     const unused = !offered().includes(field);
-    control(field).disabled = control(field).closest<HTMLElement>('.field')!.hidden = unused;
+    control(field).disabled = unused;
+    control(field).closest<HTMLElement>('.field')!.hidden = unused;
   }
   control('transform').required = operation() === 'move';
   const { about, reads } = OPERATIONS[operation()];
@@ -55,7 +56,8 @@ export function readRequest(): AnyRequest {
 }
 
 function valueOf(field: Field): unknown {
-  const [{ type, checked }, text] = [control(field), textOf(field)];
+  const { type, checked } = control(field);
+  const text = textOf(field);
   if (type === 'checkbox') return checked || undefined;
   if (text === undefined) return undefined;
   if (type === 'number' || field === 'sample') return Number(text);

@@ -6,13 +6,16 @@ import { call } from './api';
 import { Card } from './card';
 import { fill, part } from './dom';
 
-const PATIENCE_MS = 15_000;
+const TIMEOUT_MS = 15_000;
 
 const cards = new Map<string, Card>();
 /** Jobs that were started here. A stack lists its jobs from an index, which shows them a moment later. */
 const unlisted = new Map<string, Job>();
 let statuses = new Map<string, string>();
-let [pages, asked, shown] = [1, 0, 0];
+let pages = 1;
+/** Refreshes are numbered, so that a slow answer never replaces a newer one. */
+let lastAsked = 0;
+let lastShown = 0;
 
 /** It sends "change" when a job that writes has ended, and when the server is back. */
 export const tableChanges = new EventTarget();
@@ -31,16 +34,18 @@ export async function showStarted(job: Job, { focus = true } = {}): Promise<void
 }
 
 export async function refreshJobs(): Promise<void> {
-  const [turn, notice] = [++asked, part('#notice')];
+  lastAsked++;
+  const turn = lastAsked;
+  const notice = part('#notice');
   try {
     const listing = await load();
-    if (turn < shown) return;
-    shown = turn;
+    if (turn < lastShown) return;
+    lastShown = turn;
     if (notice.textContent) tableChanges.dispatchEvent(new Event('change'));
     fill(notice);
     show(listing);
   } catch (error) {
-    if (turn > shown) fill(notice, `${messageOf(error)} What is shown may be out of date. Trying again…`);
+    if (turn > lastShown) fill(notice, `${messageOf(error)} What is shown may be out of date. Trying again…`);
   }
 }
 
@@ -49,7 +54,7 @@ async function load(): Promise<JobList> {
   let next: string | undefined;
   for (let page = 0; page < pages && (page === 0 || next); page++) {
     const path = next ? `/jobs?next=${encodeURIComponent(next)}` : '/jobs';
-    const answer = await call<JobList>(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    const answer = await call<JobList>(path, { signal: AbortSignal.timeout(TIMEOUT_MS) });
     jobs.push(...answer.jobs);
     next = answer.next;
   }

@@ -35,14 +35,12 @@ export async function findMatches({ again = false } = {}): Promise<void> {
   }
   if (signal.aborted) return;
   const badFilter = codeOf(problem) === 'InvalidExpression';
-  const otherwise = badFilter
-    ? 'Correct the filter to see its items.'
-    : problem
-      ? messageOf(problem)
-      : 'Name a table to see its items.';
+  let whyNone = 'Name a table to see its items.';
+  if (badFilter) whyNone = 'Correct the filter to see its items.';
+  else if (problem) whyNone = messageOf(problem);
   setError('where', badFilter ? messageOf(problem) : undefined);
   fill(part('h2', panel), body.where ? 'Matching items' : 'Items');
-  fill(part('[role=status]', panel), found ? caption(found) : otherwise);
+  fill(part('[role=status]', panel), found ? caption(found) : whyNone);
   fill(
     part('.warnings', panel),
     ...warningLines(found?.warnings?.map((warning) => withLabels(warning, body))),
@@ -53,7 +51,8 @@ export async function findMatches({ again = false } = {}): Promise<void> {
 }
 
 function caption({ items: { length }, scanned, complete }: Found): string {
-  if (complete) return length === 0 ? 'No items.' : length === 1 ? '1 item.' : `All ${length} items.`;
+  if (complete && length === 0) return 'No items.';
+  if (complete) return length === 1 ? '1 item.' : `All ${length} items.`;
   if (length === ROWS) return `The first ${length}. Run a count for the total.`;
   return `${length || 'None'} among the first ${number(scanned)} read. There may be more: run a count.`;
 }
@@ -64,7 +63,8 @@ function grid({ items, keys: schema }: Found, where = ''): HTMLElement {
   const others = items.flatMap((item) => Object.keys(item)).sort();
   const named = where.split(/\W+/).filter((word) => others.includes(word));
   const names = [...new Set([...keys, ...named, ...others])];
-  const [shown, more] = [names.slice(0, MAX_COLUMNS), names.length - MAX_COLUMNS];
+  const shown = names.slice(0, MAX_COLUMNS);
+  const more = names.length - MAX_COLUMNS;
   const cell = (item: Found['items'][0], name: string): HTMLElement => {
     const text = Object.hasOwn(item, name) ? plainValue(item[name], MAX_CELL_LENGTH) : '';
     return element('td', { title: text }, text);

@@ -7,17 +7,31 @@ import { type Child, element, warningLines } from './dom';
 import { jobWithLabels } from './labels';
 
 /** The facts that have a place of their own on a card. */
-const ELSEWHERE =
-  'job,replay,where,index,update,table,target,counts,phase,lag,segments,time left,used,console,error'.split(
-    ',',
-  );
+const ELSEWHERE = [
+  'job',
+  'replay',
+  'where',
+  'index',
+  'update',
+  'table',
+  'target',
+  'counts',
+  'phase',
+  'lag',
+  'segments',
+  'time left',
+  'used',
+  'console',
+  'error',
+];
 const OPEN_CHANGES = 3;
 
 export function outcomeOf(given: Job): Child[] {
   const job = jobWithLabels(given);
   const { headline, facts, changes, caption } = summaryOf(job);
   const rows = factRows(facts);
-  const [first, rest] = [changes.slice(0, OPEN_CHANGES), changes.slice(OPEN_CHANGES)];
+  const first = changes.slice(0, OPEN_CHANGES);
+  const rest = changes.slice(OPEN_CHANGES);
   return [
     job.status !== 'running' && element('p', { className: 'headline' }, headline),
     job.error && element('p', { className: 'error' }, `${job.error.code}: ${job.error.message}`),

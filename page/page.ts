@@ -7,7 +7,7 @@ import { OPERATIONS } from './operations';
 import { submit, voidReview } from './review';
 import { describeTable, loadTables } from './tables';
 
-async function look(): Promise<void> {
+async function refreshTables(): Promise<void> {
   await loadTables();
   await findMatches({ again: true });
 }
@@ -37,7 +37,7 @@ form.addEventListener(
 );
 onSubmit(form, submit);
 part('#older').addEventListener('click', () => void showOlder());
-tableChanges.addEventListener('change', () => void look());
+tableChanges.addEventListener('change', () => void refreshTables());
 // By the second click of a double click, the button may be ready again, or have turned from Cancel into Resume.
 document.addEventListener(
   'click',
@@ -47,5 +47,5 @@ document.addEventListener(
   true,
 );
 
-void look();
+void refreshTables();
 void poll();

@@ -42,12 +42,13 @@ export async function submit(): Promise<void> {
   if (current.busy) return;
   const { start } = current;
   closeReview();
-  const attempt: Attempt = (current = { busy: true, start });
+  const attempt: Attempt = { busy: true, start };
+  current = attempt;
   part('#submit').ariaDisabled = 'true';
   try {
     if (OPERATIONS[operation()].reads)
       await showStarted(await begin(attempt, readRequest()), { focus: attempt === current });
-    else await rehearse(attempt, readRequest());
+    else await dryRunAndOffer(attempt, readRequest());
   } catch (error) {
     if (attempt === current) {
       closeReview();
@@ -67,7 +68,7 @@ async function begin(attempt: Attempt, request: AnyRequest): Promise<Job> {
 }
 
 /** `sample` shortens only the dry run. */
-async function rehearse(attempt: Attempt, { sample, ...request }: AnyRequest): Promise<void> {
+async function dryRunAndOffer(attempt: Attempt, { sample, ...request }: AnyRequest): Promise<void> {
   fill(part('#form-status'), 'Checking…');
   const preview = await call<Preview>('/preview', { body: request });
   if (attempt !== current) return;
@@ -101,7 +102,8 @@ function showDryRun(request: AnyRequest, job: Job): void {
 }
 
 function offerRun(request: AnyRequest, preview: Preview, dryRun: Job): void {
-  const [attempt, start] = [current, starter(request)];
+  const attempt = current;
+  const start = starter(request);
   const placesIn = ({ tables }: Preview): string => tables.map(describePlace).join();
   const known = afterDryRun(preview, dryRun);
   const { matching } = known;

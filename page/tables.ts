@@ -7,7 +7,8 @@ import { element, fill, part } from './dom';
 import { control } from './form';
 
 let tables: TableList['tables'] = [];
-let whyTyped = '';
+/** Why the list is missing or partial. If this is set, the table's name is typed rather than picked. */
+let listProblem = '';
 
 const option = (value: string, text = value): HTMLElement => element('option', { value }, text);
 
@@ -20,13 +21,13 @@ export async function loadTables(): Promise<void> {
       !tables.length && 'No tables were found.',
       list.next && 'Only the first tables are suggested.',
     ];
-    whyTyped = [...gaps, ...(list.warnings ?? [])].filter(Boolean).join(' ');
+    listProblem = [...gaps, ...(list.warnings ?? [])].filter(Boolean).join(' ');
   } catch (error) {
-    if (tables.length === 0) whyTyped = messageOf(error);
+    if (tables.length === 0) listProblem = messageOf(error);
   }
   const picker = control('table');
   const names = tables.map(({ name }) => name);
-  if (picker.tagName === 'SELECT' && whyTyped && !picker.value) {
+  if (picker.tagName === 'SELECT' && listProblem && !picker.value) {
     const input = element('input', { id: 'table', required: true, placeholder: 'The name of a table' });
     input.setAttribute('list', 'table-names');
     input.setAttribute('aria-describedby', 'table-hint');
@@ -48,8 +49,9 @@ export function describeTable(): void {
     table.items > 0 && `about ${number(table.items)} items, ${size(table.bytes)}`,
     table.readOnly && 'read-only',
   ];
-  fill(part('#table-hint'), facts?.filter(Boolean).join(' · ') ?? whyTyped);
-  const [picker, indexes] = [control('index'), table?.indexes.map(({ name }) => name) ?? []];
+  fill(part('#table-hint'), facts?.filter(Boolean).join(' · ') ?? listProblem);
+  const picker = control('index');
+  const indexes = table?.indexes.map(({ name }) => name) ?? [];
   const chosen = picker.value;
   fill(picker, option('', 'None'), ...indexes.map((name) => option(name)));
   picker.value = indexes.includes(chosen) ? chosen : '';

@@ -94,7 +94,8 @@ async function readBody(request: IncomingMessage): Promise<string> {
   const chunks: Buffer[] = [];
   let bytes = 0;
   for await (const chunk of request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
-    refuseIfLarge((bytes += chunk.length));
+    bytes += chunk.length;
+    refuseIfLarge(bytes);
     chunks.push(chunk);
   }
   return bodyText(Buffer.concat(chunks));

@@ -53,7 +53,7 @@ export async function apiUrlOf(StackName: string, config: ServiceConfig): Promis
 /** A deployed service, reached with signed requests. */
 export class RemoteJobs implements Jobs {
   private readonly url: URL;
-  /** Only for the SDK's way of keeping credentials fresh, and its hash. */
+  /** No DynamoDB call is made with this. It supplies refreshed credentials and SHA-256, for signing. */
   private readonly config: DynamoDBClient['config'];
   /** Once the service has answered, an outage is waited out rather than blamed on the URL. */
   private reached = false;

@@ -21,7 +21,7 @@ import { printable } from './terminal/format';
 const EXIT_HELP =
   '\nExit status: 0 succeeded, 1 failed, 2 refused before anything ran, 3 diff found differences, 130 cancelled, 141 the reader of a pipe left.';
 
-/** How long what a transform module left running, such as a log on its way, has to end by itself. */
+/** How long the process waits before it exits, for anything that a transform module left running, such as a log upload. */
 const LEFTOVER_MS = 1000;
 
 export function buildProgram(): Command {

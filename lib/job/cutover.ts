@@ -31,7 +31,7 @@ export function cutoverOf({ result }: Pick<Job, 'result'>): Cutover | undefined 
   return result?.cutover as Cutover | undefined;
 }
 
-/** With a `reason`, it is refused. */
+/** The cut-over once it has ended: refused if there is a `reason`, and otherwise succeeded. */
 export function decided(cutover: Cutover, now: number, reason?: string): Cutover {
   const pauseSeconds = Math.round((now - Date.parse(cutover.requestedAt)) / 100) / 10;
   return { ...cutover, status: reason ? 'refused' : 'succeeded', reason, pauseSeconds };

@@ -1,4 +1,4 @@
-/** Apart from the schema, so that a browser can load it without zod. */
+/** This is kept apart from place.ts, so that a browser can load it without zod. */
 import type { Place } from './place';
 
 export function describePlace({

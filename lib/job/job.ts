@@ -69,7 +69,7 @@ export const segmentViewSchema = z.strictObject({
   scanned: z.int(),
 });
 
-/** A test such as `<>` holds for an item without the attribute too. */
+/** The items that match only because they lack an attribute, as they do for a test such as `<>`. */
 const lackingSchema = z.strictObject({
   items: z.int(),
   attributes: z.array(z.string()).describe('as a filter names them; each item lacks at least one'),

@@ -37,13 +37,13 @@ export function openRecord<Record extends Stored>(json: string, where = 'A store
       `This job is stored in format version ${String(record.version)}, and this dynabulk reads up to version ${String(RECORD_VERSION)}. Upgrade dynabulk.`,
     );
   }
-  const migrated =
-    'request' in record
-      ? jobFromV1(record as JobV1)
-      : 'notes' in record
-        ? segmentFromV1(record as SegmentV1)
-        : record;
-  return { ...migrated, version: RECORD_VERSION } as Record;
+  return { ...fromV1(record), version: RECORD_VERSION } as Record;
+}
+
+function fromV1(record: object): object {
+  if ('request' in record) return jobFromV1(record as JobV1);
+  if ('notes' in record) return segmentFromV1(record as SegmentV1);
+  return record;
 }
 
 /** Version 1 kept the pass that had staged files in the operation's memo, and an export nested its own. */
@@ -66,7 +66,7 @@ function jobFromV1({ plan, ...job }: JobV1): JobRecord {
   const { operation, dryRun }: AnyRequest = job.request;
   const { from, list, staged } = memo ?? {};
   const state = operation === 'export' ? { list, columns: staged?.columns } : memo;
-  // Its dry runs evaluated no change, and staged no row, so an unfinished one begins again.
+  // A dry run of version 1 evaluated no change, and staged no row, so an unfinished one begins again.
   const restarts = dryRun && job.status !== 'succeeded';
   const pass = restarts ? undefined : job.pass;
   return {

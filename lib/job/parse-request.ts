@@ -132,24 +132,27 @@ export function checkRequest(input: unknown): JobRequest {
     `the operation "${operation}"`,
   );
   const conflict = CONFLICTS.find(([, applies]) => applies(request));
-  if (conflict) throw new JobError('InvalidRequest', conflict[2], { field: conflict[0] });
-  refuseIdleListField(request);
+  if (conflict) {
+    const [field, , message] = conflict;
+    throw new JobError('InvalidRequest', message, { field });
+  }
+  refuseKeyListOptionWithoutKeys(request);
   return request;
 }
 
-/** The job's record says so, because a record with such a name and no format is of an export in JSON. */
+/** Writes the format into the request. Earlier releases exported JSON to a .tsv name, and their jobs must resume as JSON. */
 function withTsvFormat(request: JobRequest): JobRequest {
   const isTsv = request.operation === 'export' && !request.format && /\.tsv(\.gz)?$/i.test(request.file);
   return isTsv ? { ...request, format: 'tsv' } : request;
 }
 
-function refuseIdleListField(request: AnyRequest): void {
+function refuseKeyListOptionWithoutKeys(request: AnyRequest): void {
   const { operation, keys } = request;
   if (keys || (operation !== 'delete' && operation !== 'export')) return;
-  const idle = Object.keys(keyListFields[operation]).find((name) => name in request);
-  if (idle)
-    throw new JobError('InvalidRequest', `"${idle}" says how to read a key list, so it needs "keys".`, {
-      field: idle,
+  const option = Object.keys(keyListFields[operation]).find((name) => name in request);
+  if (option)
+    throw new JobError('InvalidRequest', `"${option}" says how to read a key list, so it needs "keys".`, {
+      field: option,
     });
 }
 

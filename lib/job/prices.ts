@@ -23,7 +23,7 @@ export function costOn({ tableClass, replicas = [] }: Priced, units: number, dir
   return billed.reduce((usd, one) => usd + costOf(units, direction, one.tableClass), 0);
 }
 
-/** Drops floating-point dust, and keeps the cost of a single read. */
+/** Rounds away floating-point error. Nine places still show the cost of a single read. */
 export function roundUsd(usd: number): number {
   return Number(usd.toFixed(9));
 }

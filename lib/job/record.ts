@@ -1,3 +1,4 @@
+/** What is stored of a job and of its segments. Earlier releases wrote these fields, so none may be renamed. */
 import type { StoredFailure } from './errors';
 import type { Capacity, Counts, Matching, Status } from './job';
 import type { Result } from './results';
@@ -47,7 +48,7 @@ export interface Layout {
   readUpTo?: number;
 }
 
-/** One sweep over a source. Most jobs have one; `verify`, for one, adds another. */
+/** One sweep over a source. Most jobs have one. `verify`, for example, adds another. */
 export interface Pass extends Layout {
   name: string;
   /** Which of its counts are the job's, if not all: a pass that only checks adds none. */
@@ -76,7 +77,7 @@ export interface Plan {
   modules: Record<string, string>;
   /** Of those files, as they were when the job began. */
   modulesDigest?: string;
-  /** The pipe that its spool stands for, and whether it writes to one. */
+  /** `input` names the input pipe, for messages: its data is in the job's folder. `output` is set if the job writes to a pipe. */
   pipes?: { input?: string; output?: boolean };
   /** What the operation remembers between passes. */
   state: unknown;
@@ -118,7 +119,7 @@ export interface JobRecord extends Stored {
   stop?: Stop;
   /** The latest undo that began on this job, whose checkpoints then no longer hold. */
   undoneBy?: string;
-  /** The run of an undo that last took the job for itself. No other may work while that one is running. */
+  /** The last run of an undo of this job. It is a lock: no other undo of this job may work while it is running. */
   undoRun?: { id: string; attempt: number };
   /** When the process of a live migration last woke from a suspension. */
   wokeAt?: number;
@@ -143,13 +144,16 @@ export interface SegmentRecord extends Stored, SegmentId, Tally {
   done: boolean;
   /** Whether a worker holds the segment. One that crashed leaves this set. */
   active: boolean;
-  /** Writes that the counts may lack: `lost` with a worker, or `in doubt` until the next one has looked. */
+  /**
+   * Set if the counts may lack some writes. `lost`: a worker died before it counted them. `in doubt`: their
+   * replies never came, and the next worker will look in the table to see whether they landed.
+   */
   uncounted?: 'lost' | 'in doubt';
-  /** How many journal files each lease wrote. Each is counted before the writes that it covers are sent. */
+  /** How many journal files were written in each turn of a worker. A file is counted before its writes are sent. */
   journal?: Record<string, number>;
   updatedAt: number;
   itemsPerSecond: number;
-  /** The rates that the last worker found, for the next one to start from. */
+  /** The request rates that the last worker reached, for the next one to start from. */
   rates: Record<string, number>;
   /** Since when slices have been running out of time before they could move the cursor. */
   stuckSince?: number;
@@ -182,9 +186,9 @@ export function sumTallies(tallies: Tally[]): Tally {
 export function totalsOf(job: JobRecord, segments: SegmentRecord[]): Tally {
   const totals = sumTallies([job.carried, ...segments]);
   // A worker that still holds a segment of an ended job was killed.
-  const isShort = ({ uncounted, active }: SegmentRecord): unknown =>
+  const mayLackWrites = ({ uncounted, active }: SegmentRecord): unknown =>
     uncounted ?? (active && job.status !== 'running');
-  if (job.pass?.changesTable && segments.some(isShort)) totals.lowerBound = true;
+  if (job.pass?.changesTable && segments.some(mayLackWrites)) totals.lowerBound = true;
   if (!job.pass?.counted) return totals;
   const counted = Object.fromEntries(job.pass.counted.map((name) => [name, totals.counts[name]]));
   return { ...totals, counts: { ...job.carried.counts, ...counted } };

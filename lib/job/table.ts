@@ -48,6 +48,7 @@ export interface TableInfo {
   scaling?: Scaling;
   /** A global table's other regions. */
   replicas?: { region: string; tableClass: TableClass }[];
+  /** DynamoDB's warm throughput: what the table can serve at once, without scaling first. */
   warm: Throughput;
   /** Up to six hours old. */
   itemCount: number;

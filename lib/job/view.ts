@@ -1,3 +1,4 @@
+/** Turns a job's stored records into the job that users see. */
 import { FOLLOW } from './cutover';
 import type { Job, SegmentView } from './job';
 import { roundUsd } from './prices';
@@ -6,7 +7,7 @@ import { failureOfJob } from './resumable';
 
 /** Workers save every second. One that has been silent for longer than this is taken to be gone. */
 export const SILENCE_MS = 5000;
-/** A segment shows no rate before its first save, so the one that it follows counts for that long. */
+/** A new segment has no rate until its first save. So a finished one's rate counts this much longer, to avoid a dip. */
 const HANDOVER_MS = 1000;
 
 const LOWER_BOUND =
@@ -42,7 +43,7 @@ export function viewJob(job: JobRecord, segments: SegmentRecord[], now: number):
     place: job.plan?.table.place,
     targetPlace: job.plan?.target?.place,
     undoneBy: job.undoneBy,
-    phase: job.status !== 'running' ? undefined : job.stop ? 'stopping' : (job.pass?.name ?? 'preparing'),
+    phase: phaseOf(job),
     counts: totals.counts,
     lowerBound: totals.lowerBound,
     segments: totals.segments,
@@ -60,15 +61,23 @@ export function viewJob(job: JobRecord, segments: SegmentRecord[], now: number):
     result: job.result,
     error: job.error && failureOfJob(job, job.error),
   };
+  // Drops the fields that are undefined, so that the library and the API give the same object.
   return JSON.parse(JSON.stringify(view)) as Job;
+}
+
+function phaseOf({ status, stop, pass }: JobRecord): string | undefined {
+  if (status !== 'running') return undefined;
+  if (stop) return 'stopping';
+  return pass?.name ?? 'preparing';
 }
 
 export function viewSegments(job: JobRecord, segments: SegmentRecord[], now: number): SegmentView[] {
   const byIndex = new Map(segments.map((segment) => [segment.index, segment]));
   return Array.from({ length: summarize(job, segments).segments.total }, (_, index) => {
     const segment = byIndex.get(index);
-    const running = segment && job.status === 'running' && isWorking(segment, now);
-    const status = segment?.done || job.status === 'succeeded' ? 'done' : running ? 'running' : 'waiting';
+    let status: SegmentView['status'] = 'waiting';
+    if (segment?.done || job.status === 'succeeded') status = 'done';
+    else if (segment && job.status === 'running' && isWorking(segment, now)) status = 'running';
     return { segment: index, status, scanned: segment?.counts.scanned ?? 0 };
   });
 }
@@ -98,6 +107,7 @@ function liveFigures(
   const scanned = sumTallies(segments).counts.scanned;
   let left = (pass.segments - segments.length) * perSegment;
   for (const { done, counts } of segments) {
+    // A segment that has outgrown the estimate is taken to have another twentieth to go.
     if (!done) left += Math.max(perSegment - counts.scanned, counts.scanned / 20);
   }
   return {

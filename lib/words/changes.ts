@@ -1,9 +1,10 @@
+/** Describes how an item changed, for the examples of a dry run and of a comparison. */
 import type { AttributeChange, ItemChange, TypedJson } from '../job/results';
 import { plainItem, plainName, plainValue } from './values';
 
 const MAX_ATTRIBUTES = 6;
 const MAX_CHARS = 60;
-/** How much of what two long values share is shown before the place where they part. */
+/** How much of what two long values share is shown before their first difference. */
 const LEAD_CHARS = 15;
 
 /** The attributes that differ between two versions of an item, in about a thousand characters at most. */
@@ -26,10 +27,12 @@ export function changeOf(
 }
 
 function differing(before: TypedJson, after: TypedJson, path: string): AttributeChange[] {
-  const [old, fresh] = [new Map(Object.entries(before)), new Map(Object.entries(after))];
+  const old = new Map(Object.entries(before));
+  const fresh = new Map(Object.entries(after));
   return [...new Set([...old.keys(), ...fresh.keys()])].sort().flatMap((attribute) => {
     const name = path + plainName(attribute);
-    const [a, b] = [old.get(attribute), fresh.get(attribute)] as ({ M?: TypedJson } | undefined)[];
+    const a = old.get(attribute) as { M?: TypedJson } | undefined;
+    const b = fresh.get(attribute) as { M?: TypedJson } | undefined;
     if (a?.M && b?.M) return differing(a.M, b.M, `${name}.`);
     const [from, to] = [a, b].map((value) => value && plainValue(ordered(value), Infinity));
     return from === to ? [] : [{ name, ...(from && { before: from }), ...(to && { after: to }) }];
@@ -45,6 +48,7 @@ function ordered(value: unknown, type = ''): unknown {
   return Object.fromEntries(entries.map(([name, inner]) => [name, ordered(inner, name)]));
 }
 
+/** Cuts two long values at the same place, near their first difference. A number stays whole. */
 function shortened({ name, before, after }: AttributeChange): AttributeChange {
   let shared = 0;
   while (before && after && before[shared] === after[shared]) shared++;

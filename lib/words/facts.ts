@@ -1,3 +1,4 @@
+/** The labelled lines that describe a job, below its headline. */
 import type { Cutover } from '../job/cutover';
 import { describePlace } from '../job/describe-place';
 import type { Job } from '../job/job';
@@ -11,7 +12,7 @@ export type Fact = [label: string, text: string];
 export const REPLAYED = 'This idempotency key had started the job before, so no new one was started.';
 const HEAVIEST_SHOWN = 5;
 
-/** No fact without a text, and a line for each of several. */
+/** One line for each text, with the label on the first. A missing text gives no line. */
 function fact(label: string, texts: string | string[] | undefined | false | 0): Fact[] {
   return [texts || []].flat().map((text, index) => [index === 0 ? label : '', text]);
 }
@@ -77,7 +78,8 @@ function unitsText({ readUnits, writeUnits }: Pick<Estimate, 'readUnits' | 'writ
 function countFacts(result: Result): Fact[] {
   const { bytes, averageItemBytes = 0, largestItem, partitionKeys = 0, heaviestPartitionKeys = [] } = result;
   if (!bytes) return [];
-  const [about, among] = result.estimated ? ['about ', ', in the sample'] : ['', ''];
+  const about = result.estimated ? 'about ' : '';
+  const among = result.estimated ? ', in the sample' : '';
   return [
     ...fact('size', `${about}${size(bytes)}, ${size(averageItemBytes)} an item on average`),
     ...fact('largest', largestItem && `${largestItem.key} is ${size(largestItem.bytes)}${among}`),

@@ -58,7 +58,8 @@ function headlineOf(job: Job, result: Result): string {
   if (result.dryRun) return forecast(job, result);
   if (operation === 'count') {
     const items = result.items ?? counts.matched;
-    const text = `${counted(items)}${where ? (items === 1 ? ' matches' : ' match') : ''}`;
+    const verb = items === 1 ? 'matches' : 'match';
+    const text = where ? `${counted(items)} ${verb}` : counted(items);
     if (result.sampled?.found === 0) return noneInSample('that match', result);
     return result.estimated ? `About ${text}, estimated from a sample.` : `${text}.`;
   }
@@ -89,13 +90,13 @@ function headlineOf(job: Job, result: Result): string {
 
 function forecast({ request }: Job, result: Result): string {
   const { wouldWrite, wouldDelete, wouldSkip, wouldReject, estimate, estimated } = result;
-  const write = ['update', 'move', 'copy', 'import', 'export'].includes(request.operation)
+  const writeVerb = ['update', 'move', 'copy', 'import', 'export'].includes(request.operation)
     ? request.operation
     : 'write';
   if (result.sampled?.found === 0)
-    return noneInSample(`to ${wouldWrite === undefined ? 'delete' : write}`, result);
+    return noneInSample(`to ${wouldWrite === undefined ? 'delete' : writeVerb}`, result);
   const parts = Object.entries({
-    [write]: wouldWrite,
+    [writeVerb]: wouldWrite,
     delete: wouldDelete,
     skip: wouldSkip,
     reject: wouldReject,
@@ -105,7 +106,7 @@ function forecast({ request }: Job, result: Result): string {
     )
     .join(', ');
   const changesAll =
-    ['update', 'move'].includes(write) && result.wouldChange === wouldWrite && !result.wouldCollide;
+    ['update', 'move'].includes(writeVerb) && result.wouldChange === wouldWrite && !result.wouldCollide;
   const cost = estimate ? `, for ${dollars(estimate.costUsd).replace(/^\$/, 'about $')}` : '';
   const time = estimate?.seconds === undefined ? '' : `, in about ${duration(estimate.seconds)}`;
   return `Would ${parts || request.operation}${cost}${time}.${changesAll ? '' : effectsText(result)}`;

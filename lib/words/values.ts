@@ -1,8 +1,9 @@
-const UNSEEN = /[^\n\P{Cc}]|[\p{Bidi_Control}\u2028\u2029]/gu;
+/** Shows names, values and items as text that is safe to print. */
+const CONTROL_CHARACTERS = /[^\n\P{Cc}]|[\p{Bidi_Control}\u2028\u2029]/gu;
 
 /** Users' text must not steer a terminal or reorder what stands beside it. Line breaks stay. */
 export function printable(text: string): string {
-  return text.replace(UNSEEN, (character) => {
+  return text.replace(CONTROL_CHARACTERS, (character) => {
     const code = character.charCodeAt(0);
     return `${code < 256 ? '\\x' : '\\u'}${code.toString(16).padStart(code < 256 ? 2 : 4, '0')}`;
   });
@@ -22,7 +23,7 @@ export function plainName(name: string): string {
  * Text beyond `limit` characters ends in "…". A number on its own keeps every digit.
  */
 export function plainValue(value: unknown, limit = 200): string {
-  const text = whole(value);
+  const text = uncutValue(value);
   if (text.length <= limit || /^[-+.\de]+$/i.test(text)) return text;
   // Half of a number would read as another number.
   return `${text.slice(0, limit - 1).replace(/(?<=[ [<])[-+.\de]+$|[\ud800-\udbff]$/i, '')}…`;
@@ -35,7 +36,7 @@ export function plainItem(item: object, limit?: number): string {
     .join(', ');
 }
 
-function whole(value: unknown): string {
+function uncutValue(value: unknown): string {
   if (typeof value !== 'object' || value === null) return oneLine(String(value));
   const [type = '', inner] = (Object.entries(value) as [string, unknown][])[0] ?? [];
   if (type === 'S') return quoted(String(inner));
@@ -43,9 +44,9 @@ function whole(value: unknown): string {
   if (type === 'NULL') return 'null';
   if (type === 'B') return `binary(${oneLine(String(inner))})`;
   if (type === 'M') return `{${plainItem(inner as object, Infinity)}}`;
-  if (type === 'L') return `[${(inner as unknown[]).map(whole).join(', ')}]`;
+  if (type === 'L') return `[${(inner as unknown[]).map(uncutValue).join(', ')}]`;
   if (/^[SNB]S$/.test(type))
-    return `<<${(inner as unknown[]).map((one) => whole({ [type[0]!]: one })).join(', ')}>>`;
+    return `<<${(inner as unknown[]).map((one) => uncutValue({ [type[0]!]: one })).join(', ')}>>`;
   return oneLine(JSON.stringify(value));
 }
 

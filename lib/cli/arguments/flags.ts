@@ -1,3 +1,4 @@
+/** Makes a command's flags from the fields of its request's schema. */
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { z } from 'zod';
 import { messageOf } from '../../job/errors';

@@ -9,8 +9,10 @@ import { isStdin } from '../pipes/ends';
 export async function readRequest(location: string): Promise<JobRequest> {
   const origin = { location, warn: (message: string) => process.stderr.write(`Note: ${message}\n`) };
   let json = '';
-  for await (const text of readText(location === '-' ? process.stdin : disk.read(location), origin))
-    refuseIfLarge((json += text).length);
+  for await (const text of readText(location === '-' ? process.stdin : disk.read(location), origin)) {
+    json += text;
+    refuseIfLarge(json.length);
+  }
   const request = parseRequest(parseJson(json));
   const { operation, file, keys }: AnyRequest = request;
   if ([location, operation === 'import' ? file : keys].every((name) => name === '-' || isStdin(name ?? ''))) {

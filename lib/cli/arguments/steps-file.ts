@@ -4,12 +4,12 @@ import { InvalidArgumentError } from 'commander';
 import { messageOf } from '../../job/errors';
 
 /** Windows PowerShell's `>` writes UTF-16. The decoder drops a byte order mark. */
-const MARKS: Record<string, string> = { fffe: 'utf-16le', feff: 'utf-16be' };
+const ENCODINGS_BY_MARK: Record<string, string> = { fffe: 'utf-16le', feff: 'utf-16be' };
 
 /** The steps in a JSON file, which holds a list of them or just one. The request's schema checks them. */
 export function readStepsFile(file: string): unknown[] {
   const bytes = orRefuse('The file cannot be read', () => readFileSync(file));
-  const decoder = new TextDecoder(MARKS[bytes.toString('hex', 0, 2)] ?? 'utf-8', { fatal: true });
+  const decoder = new TextDecoder(ENCODINGS_BY_MARK[bytes.toString('hex', 0, 2)] ?? 'utf-8', { fatal: true });
   const text = orRefuse('Save the file as UTF-8', () => decoder.decode(bytes));
   const steps = [orRefuse('The file is not valid JSON', (): unknown => JSON.parse(text))].flat();
   if (steps.length === 0) throw new InvalidArgumentError('The file has no steps.');

@@ -1,4 +1,4 @@
-/** `tables` and `find`. */
+/** The commands `tables` and `find`, which read without starting a job. */
 import { FIND_LIMIT, type FindRequest, type Found, type TableList } from '../../job/look';
 import type { KeyAttribute } from '../../job/table';
 import type { Jobs } from '../../service/job-service';
@@ -7,8 +7,12 @@ import { oneLine, plainName, plainValue } from '../../words/values';
 import { textTable, widthOf } from '../terminal/text-table';
 
 export async function allTables(jobs: Jobs, match?: string): Promise<TableList> {
-  const pages = [await jobs.tables({ match })];
-  for (let next; (next = pages.at(-1)!.next);) pages.push(await jobs.tables({ match, next }));
+  let last = await jobs.tables({ match });
+  const pages = [last];
+  while (last.next) {
+    last = await jobs.tables({ match, next: last.next });
+    pages.push(last);
+  }
   const warnings = pages.flatMap((page) => page.warnings ?? []);
   return { tables: pages.flatMap(({ tables }) => tables), ...(warnings.length > 0 && { warnings }) };
 }

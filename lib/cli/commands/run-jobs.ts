@@ -1,3 +1,4 @@
+/** Starts jobs from the command line: asks first, follows each to its end, and reports on it. */
 import pMap from 'p-map';
 import { fingerprintOf } from '../../engine/plan';
 import { JobError, hasCode, refusalOf } from '../../job/errors';
@@ -111,6 +112,7 @@ export async function runJobs(
   });
 }
 
+/** Several jobs of one command each need a key of their own, which must be the same the next time. */
 function keyFor(
   { table }: AnyRequest,
   index: number,

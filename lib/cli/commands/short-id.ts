@@ -4,22 +4,24 @@ import type { Jobs } from '../../service/job-service';
 import { title } from '../terminal/format';
 import { note } from './look';
 
-const SHORTEST = 4;
+const MIN_PREFIX_LENGTH = 4;
 /** An id this long is taken as it is. */
-const WHOLE = 16;
-const [PAGE, MAX_PAGES, MAX_SHOWN] = [100, 50, 10];
+const FULL_ID_LENGTH = 16;
+const PAGE_SIZE = 100;
+const MAX_PAGES = 50;
+const MAX_SHOWN = 10;
 
-/** The id of the one job that has this id, or else of the one whose id starts so. */
+/** The id of the job that has this id, or else of the only job whose id starts with it. */
 export async function fullId(jobs: Jobs, given: string): Promise<string> {
-  if (given.length >= WHOLE) return given;
+  if (given.length >= FULL_ID_LENGTH) return given;
   try {
     return (await jobs.get(given)).id;
   } catch (error) {
     if (!hasCode(error, 'JobNotFound')) throw error;
-    if (given.length < SHORTEST)
+    if (given.length < MIN_PREFIX_LENGTH)
       throw new JobError(
         'JobNotFound',
-        `There is no job "${given}". Give at least ${SHORTEST} characters of its id.`,
+        `There is no job "${given}". Give at least ${MIN_PREFIX_LENGTH} characters of its id.`,
       );
     const [first, ...others] = await startingWith(jobs, given);
     if (!first) throw error;
@@ -34,7 +36,7 @@ async function startingWith(jobs: Jobs, prefix: string): Promise<Job[]> {
   const found: Job[] = [];
   let next: string | undefined;
   for (let pages = 0; pages < MAX_PAGES; pages++) {
-    const page = await jobs.list({ limit: PAGE, next });
+    const page = await jobs.list({ limit: PAGE_SIZE, next });
     found.push(...page.jobs.filter(({ id }) => id.startsWith(prefix)));
     next = page.next;
     if (!next) return found;

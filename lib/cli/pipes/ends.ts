@@ -4,7 +4,8 @@ import { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
 import { isNamedPipe } from '../../files/storage/pipes';
 
-export const [STDIN, STDOUT] = ['/dev/stdin', '/dev/stdout'];
+export const STDIN = '/dev/stdin';
+export const STDOUT = '/dev/stdout';
 
 function descriptorOf(location: string): number | undefined {
   const standard = [STDIN, STDOUT, '/dev/stderr'].indexOf(location);
@@ -12,7 +13,7 @@ function descriptorOf(location: string): number | undefined {
   return number === undefined ? undefined : Number(number);
 }
 
-/** A descriptor counts even if a file is behind it: in another process, its name means something else. */
+/** A name such as /dev/fd/3 counts as a pipe even if a file is behind it, since a resume could not open it again. */
 export async function isPipe(location: string): Promise<boolean> {
   return descriptorOf(location) !== undefined || isNamedPipe(location);
 }
@@ -25,7 +26,8 @@ export function isStdout(location: string): boolean {
   const fd = descriptorOf(location);
   if (fd === 1) return true;
   try {
-    const [given, own] = [fd === undefined ? statSync(location) : fstatSync(fd), fstatSync(1)];
+    const given = fd === undefined ? statSync(location) : fstatSync(fd);
+    const own = fstatSync(1);
     return given.isFIFO() && given.dev === own.dev && given.ino === own.ino;
   } catch {
     return false;
@@ -43,14 +45,14 @@ export function openToRead(location: string): Readable {
   return isStream(fd) ? new Socket({ fd, writable: false }) : createReadStream('', { fd });
 }
 
-/** Nothing, as long as a named pipe has no reader. */
+/** Returns nothing while a named pipe has no reader. */
 export function openToWrite(location: string): Writable | undefined {
   if (isStdout(location)) return process.stdout;
   if (descriptorOf(location) === 2) return process.stderr;
   try {
     const fd = descriptorOf(location) ?? openSync(location, constants.O_WRONLY | constants.O_NONBLOCK);
     const stream = isStream(fd) ? new Socket({ fd, readable: false }) : createWriteStream('', { fd });
-    // Each write is told of its own error.
+    // Errors are handled in each write's callback. Without a listener, they would also crash the process.
     return (stream as Writable).on('error', () => {});
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'ENXIO') return undefined;

@@ -53,7 +53,7 @@ async function tailOf(file: string): Promise<Buffer> {
   }
 }
 
-/** In JSON Lines, the last line has no end and is no JSON. The reader of any other JSON sees a cut itself. */
+/** Whether JSON Lines end in an unfinished line that is not valid JSON. For other JSON, its reader notices a cut. */
 function endsInsideLine(tail: Buffer): boolean {
   const start = tail.lastIndexOf('\n') + 1;
   const last = tail.toString('utf8', start);

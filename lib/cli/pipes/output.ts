@@ -4,11 +4,11 @@ import { type PipeOutput, ReaderLeft } from '../../files/storage/pipes';
 import { JobError, messageOf } from '../../job/errors';
 import { openToWrite } from './ends';
 
-/** Ends an export that is not whole. Its quote never closes, and its last byte is not text. */
+/** Written at the end of an unfinished export, to make any reader fail: its quote never closes, and its last byte is not UTF-8. */
 export const UNFINISHED = Buffer.from('\n"dynabulk: this export did not finish \x81', 'latin1');
-/** A JSON line's last brace and its line end. Without them, even a killed export is seen to be cut short. */
+/** The last brace and line end are held back until more follows, so that even a killed export looks cut short. */
 const HELD_BYTES = 2;
-/** A pipe on Linux takes this much whole or not at all. */
+/** On Linux, a write of up to this many bytes to a pipe is atomic. */
 const ATOMIC_BYTES = 4096;
 const LINE_FEED = 0x0a;
 const READER_POLL_MS = 50;
@@ -20,7 +20,7 @@ export class OutputPipe implements PipeOutput {
   readonly sent = new Map<number, number>();
   /** Settles once a closed pipe has taken its last bytes. */
   drained?: Promise<unknown>;
-  private whole = false;
+  private isComplete = false;
   private held: Buffer = Buffer.alloc(0);
   private stream?: Writable;
   private queue: Promise<void> = Promise.resolve();
@@ -37,9 +37,10 @@ export class OutputPipe implements PipeOutput {
 
   async complete(last: Buffer = Buffer.alloc(0)): Promise<void> {
     const rest = Buffer.concat([this.held, last]);
-    [this.begun, this.held] = [true, Buffer.alloc(0)];
+    this.begun = true;
+    this.held = Buffer.alloc(0);
     await unlessAborted(this.enqueue(rest), this.stopped.signal);
-    this.whole = true;
+    this.isComplete = true;
   }
 
   /** Stops waiting for the reader. */
@@ -47,7 +48,7 @@ export class OutputPipe implements PipeOutput {
     this.stopped.abort(new ReaderLeft());
   }
 
-  /** Closes the pipe. Unless the export is whole, which a dry run never is, the reader is told so. */
+  /** Closes the pipe. An export that is not complete, as after a dry run, ends in `UNFINISHED`. */
   close(): void {
     this.stop();
     try {
@@ -57,20 +58,22 @@ export class OutputPipe implements PipeOutput {
     }
     const { stream } = this;
     if (!stream) return;
-    if (!this.whole && !this.readerLeft && !('isTTY' in stream && stream.isTTY)) stream.write(UNFINISHED);
+    if (!this.isComplete && !this.readerLeft && !('isTTY' in stream && stream.isTTY))
+      stream.write(UNFINISHED);
     if (stream === process.stdout || stream === process.stderr) return;
     this.drained = new Promise((resolve) => stream.write('', () => resolve(stream.destroy())));
   }
 
   /** After one write has failed, all do. */
   private enqueue(bytes: Buffer): Promise<void> {
-    return (this.queue = this.queue.then(() =>
+    this.queue = this.queue.then(() =>
       this.write(bytes).catch((error: NodeJS.ErrnoException) => {
         this.readerLeft = error.code === 'EPIPE' || error.code === 'ECONNRESET';
         if (this.readerLeft || this.stopped.signal.aborted) throw new ReaderLeft();
         throw new JobError('AccessDenied', `${this.location} cannot be written: ${messageOf(error)}.`);
       }),
-    ));
+    );
+    return this.queue;
   }
 
   private async write(bytes: Buffer): Promise<void> {
@@ -86,7 +89,7 @@ export class OutputPipe implements PipeOutput {
   }
 }
 
-/** A full pipe must not happen to end with a whole line, so every cut is inside one. */
+/** Splits bytes into atomic writes, each ending inside a line. So the output of a killed export never looks complete. */
 export function* piecesOf(bytes: Buffer): Iterable<Buffer> {
   for (let start = 0, end; start < bytes.length; start = end) {
     end = start + ATOMIC_BYTES;

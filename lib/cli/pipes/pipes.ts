@@ -1,4 +1,4 @@
-/** Lends a job the pipes that its request names. */
+/** Connects a job in this process to the pipes that its request names. */
 import { randomBytes } from 'node:crypto';
 import { disk } from '../../files/storage/disk';
 import { spoolIn } from '../../files/storage/pipes';
@@ -28,7 +28,7 @@ export async function claimOutput(file: string): Promise<void> {
   piped.dataOnStdout = isStdout(location);
 }
 
-/** Notes the request's pipes, and spells `-` out. */
+/** Records the request's pipes in `piped`, and replaces `-` with /dev/stdin or /dev/stdout. */
 export async function claimPipes(given: JobRequest): Promise<JobRequest> {
   const { operation, file, keys }: AnyRequest = given;
   if (operation === 'export') await claimOutput(file!);

@@ -35,7 +35,11 @@ export function sampleTable(TableName: string): CreateTableInput {
 /** A shop in one table: products, customers, their orders and the orders' lines. About 20,000 items, the same each time. */
 export function* sampleItems(): Iterable<Item> {
   let state = 1;
-  const below = (limit: number): number => (state = (state * 48_271) % 0x7fffffff) % limit;
+  // A random whole number under `limit`, from a generator with a fixed seed.
+  const below = (limit: number): number => {
+    state = (state * 48_271) % 0x7fffffff;
+    return state % limit;
+  };
   const price = (): string => `${1 + below(300)}.${below(9) + 1}9`;
   const id = (number: number): string => String(number).padStart(5, '0');
   const entity = (type: string, pk: string, sk: string): Item => ({

@@ -18,15 +18,15 @@ export const SAMPLE_CREDENTIALS = { accessKeyId: 'local', secretAccessKey: 'loca
 export function sampleEngine(home: string, endpoint: string): EngineOptions {
   const rules: ConfigRules = (_, given) => {
     if (given.profile !== undefined || (given.endpoint ?? endpoint) !== endpoint)
-      throw elsewhere("A table's own profile or endpoint");
+      throw leavesSample("A table's own profile or endpoint");
     const region = given.region ?? SAMPLE_REGION;
-    return { region, endpoint, credentials: { ...SAMPLE_CREDENTIALS }, ...PLAIN };
+    return { region, endpoint, credentials: { ...SAMPLE_CREDENTIALS }, ...ENDPOINT_DEFAULTS };
   };
   return { home, connection: { endpoint, region: SAMPLE_REGION }, rules };
 }
 
 /** The SDK refuses an endpoint of one's own together with FIPS or dual-stack. */
-const PLAIN = { caBundle: '', useFipsEndpoint: false, useDualstackEndpoint: false };
+const ENDPOINT_DEFAULTS = { caBundle: '', useFipsEndpoint: false, useDualstackEndpoint: false };
 
 /** Returns the command that links a terminal to this sample. */
 export function offerSample(home: string, endpoint: string): string {
@@ -39,7 +39,7 @@ export function offerSample(home: string, endpoint: string): string {
 export function linkedSample(flags: Record<string, unknown>): EngineOptions | undefined {
   const home = process.env[VARIABLE];
   if (home === undefined) return undefined;
-  for (const [flag, value] of Object.entries(flags)) if (value !== undefined) throw elsewhere(`--${flag}`);
+  for (const [flag, value] of Object.entries(flags)) if (value !== undefined) throw leavesSample(`--${flag}`);
   const endpoint = addressIn(home);
   if (!endpoint)
     throw new JobError(
@@ -58,7 +58,7 @@ function addressIn(home: string): string | undefined {
   }
 }
 
-function elsewhere(what: string): JobError {
+function leavesSample(what: string): JobError {
   return new JobError(
     'InvalidRequest',
     `${what} leads away from the sample database, to which ${VARIABLE} keeps this terminal. Leave it out, or unset ${VARIABLE}.`,

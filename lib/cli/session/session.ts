@@ -73,7 +73,7 @@ export function onInterrupt(stop: () => void): () => void {
   let isStopping = false;
   let wasAsked = false;
   const listener = (signal: NodeJS.Signals): void => {
-    // A terminal that closes sends SIGHUP twice, and a logout adds SIGTERM. In neither case does anyone insist.
+    // SIGHUP never counts as a second signal: a closing terminal sends it twice, and a logout sends it with SIGTERM.
     if (signal !== 'SIGHUP') {
       if (wasAsked) process.exit(130);
       wasAsked = true;
@@ -90,8 +90,8 @@ export function onInterrupt(stop: () => void): () => void {
 }
 
 /**
- * Left to itself, Ctrl-Z could strike between a write's last check and its sending, and that write
- * would leave on waking. A listener runs only between such steps.
+ * By default, Ctrl-Z could suspend the process after a write has checked that the job still runs, and before
+ * it is sent. That write would go out on waking, perhaps after a cancel. A listener never runs between the two.
  */
 function suspend(): void {
   process.kill(process.pid, 'SIGSTOP');

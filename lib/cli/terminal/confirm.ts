@@ -25,16 +25,18 @@ export async function confirm(requests: JobRequest[], previews: Preview[]): Prom
     );
 
   const terminal = createInterface({ input, output: process.stderr });
-  let Refusal = JobError;
+  let wasInterrupted = false;
   terminal.once('SIGINT', () => {
-    Refusal = Interrupted;
+    wasInterrupted = true;
     terminal.close();
   });
   const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));
   const answer = await Promise.race([terminal.question('Go on? [y/N] ').catch(() => ''), closed]);
   terminal.close();
   if (input !== process.stdin) input.destroy();
-  if (!/^y(es)?$/i.test(answer.trim())) throw new Refusal('Cancelled', 'Nothing was changed.');
+  if (/^y(es)?$/i.test(answer.trim())) return;
+  const Refusal = wasInterrupted ? Interrupted : JobError;
+  throw new Refusal('Cancelled', 'Nothing was changed.');
 }
 
 /** Where standard input carries data, the answer comes from the terminal itself. */

@@ -29,7 +29,7 @@ function terminalWidth(): number {
 }
 
 /** On a terminal, text breaks at spaces and goes on under its own start. */
-function hanging(lead: string, text: string): string {
+function hangingIndent(lead: string, text: string): string {
   const room = terminalWidth() - lead.length;
   const broken =
     room > 20 && room < text.length
@@ -46,11 +46,11 @@ export function jobText(job: Job): string {
   const took = finishedAt ? ` in ${duration((Date.parse(finishedAt) - Date.parse(createdAt)) / 1000)}` : '';
   const width = Math.max(...facts.map(([label]) => label.length));
   return [
-    styled(hanging('', headline), BOLD),
+    styled(hangingIndent('', headline), BOLD),
     ...(changes.length > 0 ? ['', `${caption}:`, ...changes.flatMap(changeLines).map(printable)] : []),
     '',
     `${title}: ${styled(status, COLOURS[status])}${took}`,
-    ...facts.map(([label, text]) => hanging(`  ${label.padEnd(width)}  `, text)),
+    ...facts.map(([label, text]) => hangingIndent(`  ${label.padEnd(width)}  `, text)),
   ].join('\n');
 }
 
@@ -59,7 +59,7 @@ function changeLines({ kind, key, attributes, more, contested }: ItemChange): st
   return [
     `  ${kindText(kind).padEnd(9)}  ${key}${contested ? CONTESTED : ''}`,
     ...attributes.map(({ name, before = '(absent)', after = '(absent)' }) =>
-      hanging(`    ${name.padEnd(width)}  `, kind === 'added' ? after : `${before} → ${after}`),
+      hangingIndent(`    ${name.padEnd(width)}  `, kind === 'added' ? after : `${before} → ${after}`),
     ),
     ...(more ? [`    and ${counted(more, 'more attribute')}`] : []),
   ];

@@ -1,7 +1,7 @@
 /** The commands that can follow a job that has ended. */
 import type { Job } from '../../job/job';
 import type { AnyRequest } from '../../job/request';
-import { isResumable } from '../../job/resumable';
+import { isResumable, limitToRaise } from '../../job/resumable';
 import { type Whereabouts, commandLine } from '../../words/shell';
 
 export function resumeAdvice(job: Job, where: Whereabouts): string | undefined {
@@ -9,7 +9,7 @@ export function resumeAdvice(job: Job, where: Whereabouts): string | undefined {
   // Bad rows are mended in the file, which takes a new job. The message tells how to set them aside instead.
   if (!isResumable(job) || code === 'BadRows') return undefined;
   const resume = (...flags: string[]): string => commandLine(['resume', job.id, ...flags], where);
-  if (code === 'CostCapReached') {
+  if (limitToRaise(job.error) === 'maxCostUsd') {
     const { maxCostUsd = 0 }: AnyRequest = job.request;
     const cap = Number((2 * Math.max(maxCostUsd, job.costUsd)).toPrecision(2));
     return `To go on with a higher cap, such as twice as much: ${resume('--max-cost-usd', String(cap))}`;
