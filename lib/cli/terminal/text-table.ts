@@ -16,7 +16,10 @@ export interface TableOptions {
   paint?: (cell: string, row: number, column: number) => string;
 }
 
-/** How many columns of a terminal the text takes. */
+/**
+ * How many columns of a terminal the text takes. `string-width` 4, its last CommonJS release, miscounts
+ * recent emoji and the combining marks of Thai, Hebrew and Arabic.
+ */
 export function widthOf(text: string): number {
   return /^[ -~]*$/.test(text) ? text.length : glyphs(text).reduce((sum, one) => sum + glyphWidth(one), 0);
 }
