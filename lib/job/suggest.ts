@@ -5,8 +5,13 @@ const MAX_WORD_LENGTH = 1000;
 
 /** ` Did you mean "x"?` for the candidate that `word` most likely misspells, or an empty string. */
 export function suggestion(word: string, candidates: Iterable<string>): string {
-  const best = closest(word, candidates, Math.min(3, Math.ceil(word.length / 3)));
+  const best = likelyMeant(word, candidates);
   return best === undefined ? '' : ` Did you mean "${best}"?`;
+}
+
+/** The candidate that `word` most likely misspells, if any. */
+export function likelyMeant(word: string, candidates: Iterable<string>): string | undefined {
+  return closest(word, candidates, Math.min(3, Math.ceil(word.length / 3)));
 }
 
 /**

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
+import { typedRow } from '../../lib/files/formats/json/typed-row';
 import { LINE_WRITERS } from '../../lib/files/formats/text-formats';
-import { typedRow } from '../../lib/files/text/typed-row';
 import { fromStagedLine, stagedLine } from '../../lib/flow/staging/staged-line';
 import { lazyItem, lazyStateOf } from '../../lib/items/lazy-item';
 import { encodeItem, fromTypedJson, toTypedJson } from '../../lib/items/typed-json';

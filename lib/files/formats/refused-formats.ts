@@ -1,4 +1,4 @@
-/** Text formats that are recognised only to be refused by their name. */
+/** Text formats that are recognised only so that the refusal can say what they are. */
 import { isObject } from '../../items/typed-json';
 import { firstOf, wrapperFields } from '../text/json-start';
 import type { TextReader } from '../text/text-reader';

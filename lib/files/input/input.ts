@@ -1,3 +1,4 @@
+/** Finds the files to read at a location: one file, a folder of files, an export, or a dump of dynamodump. */
 import { hasCode } from '../../job/errors';
 import type { Format } from '../../job/request';
 import { invalidFile } from '../formats/contract/reading';
@@ -12,7 +13,7 @@ export interface InputFile extends StoredFile, Partial<Omit<ManifestEntry, 'loca
 
 /** What dynamodump puts beside a table's data/ folder. */
 const SCHEMA = 'schema.json';
-/** What DynamoDB writes first. */
+/** The file with which DynamoDB begins an export. */
 const STARTED = '_started';
 const MAX_NAMED = 10;
 /** Checksums, markers and notes, which nobody could mean as the rows to read. */
@@ -20,16 +21,17 @@ const NOT_ROWS =
   /\/(_started|_SUCCESS|readme(\.txt)?|thumbs\.db|desktop\.ini|[^/]*\.(md|md5|checksum|sha256))$/i;
 
 /** What editors and people leave beside a file, and what a repository has beside its data. */
-const SET_ASIDE = /(\.(bak|backup|old|orig|tmp|swp)|~|\/~\$[^/]*|\/(schema\.json|licen[cs]e(\.txt)?))$/i;
+const BACKUPS_AND_EXTRAS =
+  /(\.(bak|backup|old|orig|tmp|swp)|~|\/~\$[^/]*|\/(schema\.json|licen[cs]e(\.txt)?))$/i;
 
 export interface ListOptions {
   /** Is told what a folder holds besides the files that are read. */
   warn?: (message: string) => void;
-  /** Leaves out only a schema.json, as did the release that may have begun the job. */
+  /** Reads backups and notes too, as an earlier release did. A job that it began must find the same files. */
   keepsAll?: boolean;
 }
 
-/** The files that a location stands for, in the order in which they are read. It refuses to guess. */
+/** The files that a location stands for, in the order in which they are read. It refuses a location that could mean two things. */
 export async function listInput(
   storage: Storage,
   location: string,
@@ -37,11 +39,11 @@ export async function listInput(
 ): Promise<InputFile[]> {
   if (location.endsWith(`/${SUMMARY}`)) {
     const root = location.slice(0, -SUMMARY.length);
-    return exportedParts(storage, root, await storage.list(`${root}data/`));
+    return filesOfExport(storage, root, await storage.list(`${root}data/`));
   }
   const single = isFolder(location) ? undefined : await storage.stat(location);
   if (single) {
-    if (isS3(location)) await refuseNamesake(storage, location);
+    if (isS3(location)) await refuseFolderOfSameName(storage, location);
     return [single];
   }
 
@@ -76,7 +78,8 @@ async function chooseFiles(
   keepsAll = false,
 ): Promise<{ rows: InputFile[]; layout?: RegExp }> {
   const mayHoldRows = ({ location }: StoredFile): boolean =>
-    keepsAll || !(NOT_ROWS.test(location) || SET_ASIDE.test(location) || isPipelineManifest(location));
+    keepsAll ||
+    !(NOT_ROWS.test(location) || BACKUPS_AND_EXTRAS.test(location) || isPipelineManifest(location));
   const isPipelineManifest = (name: string): boolean =>
     name.endsWith('/manifest') &&
     files.some((file) => file.location === name.replace(/manifest$/, '_SUCCESS'));
@@ -102,7 +105,7 @@ async function chooseFiles(
   };
 
   if (exports[0]) {
-    const parts = await exportedParts(storage, exports[0], files);
+    const parts = await filesOfExport(storage, exports[0], files);
     const own = new Set([root + SUMMARY, root + LISTING, ...parts.map((part) => part.location)]);
     // Parts that the manifest does not list were left by another export, and are never read.
     const isPart = (location: string): boolean =>
@@ -135,7 +138,8 @@ function inOrder(files: StoredFile[]): StoredFile[] {
   return files.sort((a, b) => a.location.localeCompare(b.location, 'en', { numeric: true }));
 }
 
-async function exportedParts(storage: Storage, root: string, files: StoredFile[]): Promise<InputFile[]> {
+/** The files that the manifest in `root` lists. */
+async function filesOfExport(storage: Storage, root: string, files: StoredFile[]): Promise<InputFile[]> {
   const { format, parts } = await readManifest(storage, root);
   const present = new Map(files.map((file) => [file.location, file]));
   const found: InputFile[] = [];
@@ -160,7 +164,7 @@ function ambiguous(location: string, exported: string, [first, ...more]: StoredF
 }
 
 /** On S3, one name can be both an object and a folder. */
-async function refuseNamesake(storage: Storage, location: string): Promise<void> {
+async function refuseFolderOfSameName(storage: Storage, location: string): Promise<void> {
   const inside = await storage.list(`${location}/`).catch((error: unknown) => {
     // Whoever may read only the object cannot mean the folder.
     if (hasCode(error, 'AccessDenied')) return [];

@@ -60,11 +60,12 @@ export async function writeManifest(
     outputFormat: WRITERS.find((writer) => writer.format === format)!.nameInManifest,
   };
   const listing = entries.join('');
-  const holds = async (name: string, test: (found: string) => boolean): Promise<boolean> =>
-    test(await text(storage.read(folder + name)));
-  const isOwnListing = (): Promise<boolean> => holds(LISTING, (found) => found === listing);
-  const isOwnSummary = (): Promise<boolean> =>
-    holds(SUMMARY, (found) => [about.tableArn, about.startTime].every((own) => found.includes(`"${own}"`)));
+  // An earlier attempt of this job may have written either file already.
+  const isOwnListing = async (): Promise<boolean> => (await text(storage.read(folder + LISTING))) === listing;
+  const isOwnSummary = async (): Promise<boolean> => {
+    const found = await text(storage.read(folder + SUMMARY));
+    return found.includes(`"${about.tableArn}"`) && found.includes(`"${about.startTime}"`);
+  };
   const write = (name: string, content: string, isOwn: () => Promise<boolean>): Promise<void> =>
     overwrite
       ? storage.write(folder + name, Buffer.from(content))
@@ -74,7 +75,7 @@ export async function writeManifest(
     throw fileExists(folder + SUMMARY);
   await write(LISTING, listing, isOwnListing);
   await write(SUMMARY, `${JSON.stringify(summary, null, 2)}\n`, isOwnSummary);
-  // Two exports that both overwrite may have crossed.
+  // Two exports that both overwrite may have written at the same time.
   if (!(await isOwnListing()))
     throw new JobError(
       'FileExists',
@@ -108,7 +109,7 @@ export async function readManifest(
     throw invalidFile(origin, `the format ${summary.outputFormat} cannot be read. Export as DYNAMODB_JSON`);
 
   const lines = (await text(storage.read(folder + LISTING))).split('\n').filter((line) => line.trim());
-  // Only the last step of each key is used, so that a moved export opens, and none points outside its folder.
+  // Only the file name of each key is used, so that a moved export opens, and none points outside its folder.
   const parts = lines
     .map((line) => parse(entrySchema, line, LISTING))
     .map(({ dataFileS3Key, itemCount, md5Checksum }) => ({

@@ -28,8 +28,10 @@ import {
 } from './storage';
 
 const ABSENT = ['ENOENT', 'ENOTDIR', 'EISDIR'];
-/** Each read costs a trip to another thread, so reads grow. Chunks stay small, as their text is then cheap to collect. */
-const [CHUNK_BYTES, MAX_READ_BYTES] = [64 * 1024, 1024 * 1024];
+/** What is read is handed on in small chunks, whose text is cheap for the garbage collector. */
+const CHUNK_BYTES = 64 * 1024;
+/** Each read costs a trip to another thread, so reads grow up to this size. */
+const MAX_READ_BYTES = 1024 * 1024;
 
 export interface DiskWriteOptions extends WriteOptions {
   /** Called once the content is stored under another name. If it rejects, no file appears. */
@@ -84,7 +86,8 @@ export const disk: Storage = {
       await writeFile(draft, content, { flush: true });
       await refuseSpecialFile(location);
       await options?.beforeRename?.();
-      await (options?.onlyIfAbsent ? renameIfAbsent : rename)(draft, location);
+      if (options?.onlyIfAbsent) await renameIfAbsent(draft, location);
+      else await rename(draft, location);
       // Without this, a power cut could undo the rename. Windows cannot open a folder.
       if (process.platform !== 'win32') {
         const handle = await open(folder);
@@ -142,6 +145,7 @@ async function renameIfAbsent(draft: string, location: string): Promise<void> {
   await rm(draft, { force: true });
 }
 
+/** For a `catch`: a missing file gives undefined, and any other error is thrown. */
 function unlessAbsent(error: unknown): undefined {
   if (!ABSENT.includes((error as NodeJS.ErrnoException).code ?? '')) throw refused(error);
   return undefined;

@@ -103,7 +103,7 @@ export function pack(bytes: Buffer, level?: number): Promise<Buffer> {
   return promisify(gzip)(bytes, { level, chunkSize: chunkSizeFor(bytes.length >> 2) });
 }
 
-/** Packs chunks as one, without a joined copy that would wait in memory beside them. */
+/** Gzips chunks as one, without a joined copy that would wait in memory beside them. */
 export async function packChunks(chunks: Buffer[]): Promise<Buffer> {
   const packer = createGzip({ chunkSize: 64 * 1024 });
   for (const chunk of chunks) packer.write(chunk);
@@ -114,6 +114,7 @@ export function unpack(bytes: Buffer): Promise<Buffer> {
   return promisify(gunzip)(bytes, { chunkSize: chunkSizeFor(bytes.length * 4) });
 }
 
+/** Lines as a gzip file. */
 export function packLines(lines: string[], level?: number): Promise<Buffer> {
   return pack(bytesOfLines(lines), level);
 }

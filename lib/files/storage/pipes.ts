@@ -17,22 +17,24 @@ export interface PipeOutput {
 export interface Pipes {
   /** Chosen early, since a preview already stores the input in the job's folder. */
   jobId: string;
-  /** `spool` stores all that the pipe carries, the first time that it is called. */
+  /** `spool` copies all that the pipe carries into a file in the job's folder, the first time that it is called. */
   input?: { location: string; spool(): Promise<void> };
   output?: PipeOutput;
 }
 
+/** Whatever read the output pipe has closed it, as `head` does. */
 export class ReaderLeft extends Error {}
 
 export async function isNamedPipe(location: string): Promise<boolean> {
   return Boolean((await stat(location).catch(() => undefined))?.isFIFO());
 }
 
+/** The file that holds a copy of the input pipe's data. */
 export function spoolIn(scratch: string): string {
   return `${scratch}piped-input`;
 }
 
-/** Shows the spool under its pipe's name, so that readers and their messages need not know of it. */
+/** Storage in which the pipe's name leads to the copy of its data, so that readers and their messages use that name. */
 export function withSpool(files: Storage, pipe: string, spool: string): Storage {
   const real = (location: string): string => (location === pipe ? spool : location);
   return {

@@ -32,7 +32,7 @@ const IDLE_TIMEOUT_MS = 30_000;
 const UPLOAD_PART_BYTES = 8 * 1024 * 1024;
 const MAX_REMOVALS = 1000;
 const PARALLEL_COPIES = 16;
-/** Far less than a Lambda function has, and the execution waits for it. */
+/** How long removing a folder may take. The job's end waits for it, and a Lambda function must not time out. */
 const FOLDER_REMOVAL_MS = 60_000;
 
 export class S3Storage implements Storage {
@@ -89,9 +89,11 @@ export class S3Storage implements Storage {
         const { Body, ETag } = await this.client.send(
           new GetObjectCommand({ ...splitS3(location), ...rest }),
         );
-        [started, version] = [true, ETag];
+        started = true;
+        version = ETag;
         for await (const chunk of Body as Bytes) {
-          [offset, failures] = [offset + chunk.length, 0];
+          offset += chunk.length;
+          failures = 0;
           yield chunk;
         }
         return;

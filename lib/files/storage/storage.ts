@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import type { ServiceConfig } from '../../aws/credentials/service-config';
 import { JobError } from '../../job/errors';
 
-/** A list saves joining what is already in memory. */
+/** What can be written. A list of buffers saves the copy that joining them would make. */
 export type Content = Buffer | Buffer[] | Bytes;
 
 export interface StoredFile {
@@ -36,7 +36,7 @@ export interface Storage {
   remove(locations: string[]): Promise<void>;
   /** For scratch files. On S3 it leaves what is beyond a minute's work. */
   removeFolder(folder: string): Promise<void>;
-  /** The same, with the region, profile and endpoint that a job began with. */
+  /** This storage, but reaching S3 with the region, profile and endpoint that a job began with. */
   reachedBy?(config: ServiceConfig): Storage;
 }
 
@@ -61,7 +61,11 @@ export function splitS3(location: string): { Bucket: string; Key: string } {
 
 /** A path is made absolute, since a job may be resumed from another folder. */
 export function absolute(location: string): string {
-  if (isS3(location)) return splitS3(location) && location;
+  if (isS3(location)) {
+    // It throws if the location is malformed.
+    splitS3(location);
+    return location;
+  }
   if (/^\w{2,}:\/\//.test(location))
     throw new JobError('InvalidRequest', `"${location}" is neither an s3:// location nor a path.`);
   return resolve(location) + (/[\\/]$/.test(location) ? '/' : '');

@@ -4,7 +4,7 @@ import { dirname, resolve } from 'node:path';
 import { JobError, messageOf } from '../../job/errors';
 import { isFolder, isS3 } from './storage';
 
-/** Refuses a path at which no file could be made, and makes none itself. S3 tells that only to a write. */
+/** Refuses a path at which no file could be made, and makes none itself. On S3, only a write would show that. */
 export async function refuseUnwritable(location: string): Promise<void> {
   if (isS3(location)) return;
   const obstacle = await obstacleIn(isFolder(location) ? resolve(location) : dirname(location));

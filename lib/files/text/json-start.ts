@@ -2,7 +2,7 @@
 import { isObject } from '../../items/typed-json';
 
 export interface JsonStart {
-  /** Cut short where the head ends. Absent if the file does not start with sound JSON. */
+  /** Cut short where the head ends. Absent if the file does not start with valid JSON. */
   value?: unknown;
   /** Where it ends in the head, if it does. */
   end?: number;
@@ -13,6 +13,7 @@ const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"?|[[\]{},]/gs;
 export function jsonStart(head: string): JsonStart {
   if (!/^\s*[[{]/.test(head)) return {};
   const closers: string[] = [];
+  /** Where the head can be cut, so that closing its open brackets gives valid JSON. */
   let cut = 0;
   for (const { 0: token, index } of head.matchAll(TOKEN)) {
     if (token.startsWith('"')) continue;

@@ -14,6 +14,7 @@ const MAX_EXPANSION = 500;
 const FREE_EXPANSION_BYTES = 100_000_000;
 /** A tar archive has its mark after the first file's name. */
 const MAGIC_BYTES = 264;
+/** Files that cannot be read, by their first bytes in hex. */
 const OTHER_FORMATS: [magic: RegExp, name: string][] = [
   [/^504b0304/, 'a zip archive or an Excel workbook'],
   [/^d0cf11e0/, 'an Excel workbook'],
@@ -46,7 +47,7 @@ export async function* readText(stored: Bytes, origin: Origin, encoding?: string
   const label = marked ?? encoding;
   const decode = label ? decoderFor(label) : guessingDecoder(origin);
   let line = 1;
-  const checked = (chunk?: Buffer): string => {
+  const decodeOrRefuse = (chunk?: Buffer): string => {
     try {
       return decode(chunk);
     } catch {
@@ -61,11 +62,11 @@ export async function* readText(stored: Bytes, origin: Origin, encoding?: string
   for await (const chunk of bytes) {
     if (other)
       throw invalidFile(origin, `the file is ${other[1]}. Save it as CSV or JSON in UTF-8, plain or gzipped`);
-    const text = checked(chunk);
+    const text = decodeOrRefuse(chunk);
     line += countLines(text);
     yield text;
   }
-  yield checked();
+  yield decodeOrRefuse();
 }
 
 /** Whether the start of a file has control characters that text has no use for. */
@@ -105,7 +106,7 @@ async function* decompress(stored: Bytes, origin: Origin): Bytes {
   }
 }
 
-/** A byte-order mark, or the zero bytes that ASCII characters have in UTF-16. */
+/** The encoding that the file itself shows: by a byte-order mark, or by the zero bytes that ASCII characters have in UTF-16. */
 function markedEncoding(head: Buffer): string | undefined {
   const start = head.toString('hex', 0, 4);
   if (start.startsWith('efbbbf')) return 'utf-8';
@@ -131,8 +132,9 @@ function decoderFor(label: string, ignoreBOM = false): Decoder {
 
 /** UTF-8, unless the first bytes beyond ASCII are not; then Windows-1252, as long as they look like it. */
 function guessingDecoder(origin: Origin): Decoder {
-  // Decoding starts in the middle of the file, where U+FEFF is text and no mark.
-  const [utf8, western] = [decoderFor('utf-8', true), decoderFor('windows-1252')];
+  // It takes over at the first byte beyond ASCII, where U+FEFF is text and not a byte-order mark.
+  const utf8 = decoderFor('utf-8', true);
+  const western = decoderFor('windows-1252');
   let chosen: Decoder | undefined;
   let held: Buffer = Buffer.alloc(0);
   return (chunk) => {
@@ -141,19 +143,23 @@ function guessingDecoder(origin: Origin): Decoder {
     const all = chunk && held.length > 0 ? Buffer.concat([held, chunk]) : (chunk ?? held);
     let end = all.length;
     while (chunk && end > 0 && all[end - 1]! > 0x7f && all.length - end < MAX_ROW_CHARS) end--;
-    const [ready, rest] = [all.subarray(0, end), all.subarray(end)];
-    held = rest;
+    const ready = all.subarray(0, end);
+    held = all.subarray(end);
     const raw = ready.toString('latin1');
     if (isAscii(ready)) return raw;
-    if (!chosen && isUtf8(ready)) return (chosen = utf8)(all);
-    // Unassigned bytes, long runs (Cyrillic, Greek, Asian scripts) and UTF-8 sequences all rule it out.
+    if (!chosen && isUtf8(ready)) {
+      chosen = utf8;
+      return utf8(all);
+    }
+    // Unassigned bytes, long runs (Cyrillic, Greek, Asian scripts) and UTF-8 sequences all rule out Windows-1252.
     if (/[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[\xc2-\xc5][\x80-\xbf]|[\xe2-\xef][\x80-\xbf]{2}/.test(raw))
       throw new TypeError();
     if (!chosen)
       origin.warn(
         `${origin.location} is not UTF-8, and was read as Windows-1252. If it has another code page, name its "encoding".`,
       );
-    return (chosen = western)(ready);
+    chosen = western;
+    return western(ready);
   };
 }
 
@@ -162,6 +168,7 @@ export async function* readLines(text: Text, origin: Origin): AsyncIterable<stri
   let rest = '';
   let count = 0;
   for await (const chunk of text) {
+    // Of the unfinished line, only the last character is split again, since it may be a carriage return.
     const lines = splitLines(rest.slice(-1) + chunk);
     if (lines[0] !== undefined) lines[0] = rest.slice(0, -1) + lines[0];
     rest = lines.length > 0 && !lines.at(-1)!.endsWith('\n') ? lines.pop()! : '';

@@ -1,3 +1,4 @@
+/** A value as a CSV cell, and back. */
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import { type Item, attribute, base64 } from '../../../items/item';
 import { canonicalNumber } from '../../../items/number';
@@ -31,7 +32,7 @@ function cellOf(value: AttributeValue | undefined, delimiter: string): string {
   if (!value) return '';
   if (value.N !== undefined) {
     const number = canonicalNumber(value.N);
-    // Only between commas is 1.234 plainly a fraction. 1.2340 is one anywhere.
+    // Unless commas part the cells, an import could take 1.234 for thousands. 1.2340 can only be a fraction.
     return delimiter !== ',' && isAmbiguous(number) ? `${number}0` : number;
   }
   // Lists and maps are typed inside, as in the DynamoDB console's CSV.
@@ -66,10 +67,8 @@ export function readCell(
   name: string,
 ): AttributeValue {
   const text = unescapeFormula(cell);
-  const typed =
-    (!type || type === 'L' || type === 'M' || type === 'JSON') && /^(\[\s*\{|\{\s*")/.test(text)
-      ? consoleValue(text, name)
-      : undefined;
+  const mayBeListOrMap = !type || type === 'L' || type === 'M' || type === 'JSON';
+  const typed = mayBeListOrMap && /^(\[\s*\{|\{\s*")/.test(text) ? consoleValue(text, name) : undefined;
   if (typed && (!type || type === 'JSON' || type in typed)) return typed;
   if (!type || type === 'S') return { S: text };
   if (type === 'B') return decodeValue({ B: text.trim() }, name);
@@ -99,6 +98,7 @@ function jsonValue(text: string, type: keyof typeof JSON_FORMS, name: string): A
   throw new InvalidValue(isSet ? needs : `${needs}. For any JSON value, set its type to JSON`);
 }
 
+/** A list or a map as the DynamoDB console writes it, with typed values inside. */
 function consoleValue(text: string, name: string): AttributeValue | undefined {
   try {
     const content = parseRow(text);

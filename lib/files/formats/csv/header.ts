@@ -1,17 +1,24 @@
+/** Finds a CSV file's delimiter and columns from its head. */
 import { printable, shorten } from '../../../job/errors';
 import type { ColumnType } from '../../../job/request';
-import { suggestion } from '../../../job/suggest';
+import { likelyMeant } from '../../../job/suggest';
 import { HEAD_LENGTH } from '../../storage/peek';
 import { isBinary } from '../../text/text';
 import { type Origin, type ReadOptions, invalidFile } from '../contract/reading';
 import { unescapeFormula } from './cells';
-import { typedName } from './console';
 import { HEAD_ROWS, MAX_TITLE_ROWS, linesOf } from './head';
+import {
+  looksLikeHeader,
+  looseName,
+  onlyFirstRowLacksDigits,
+  refusePrintedTable,
+  refuseScanText,
+} from './not-data';
 import { type CsvRecord, CsvSplitter, isBlank } from './records';
-import { looksLikeHeader, loosely, refusePrintedTable, refuseScanText, standsOut } from './strays';
+import { typedName } from './typed-header';
 
 const DELIMITERS = [',', ';', '\t', '|'];
-/** No line holds it, so each is one cell. */
+/** No line holds a line feed, so with this delimiter each line is one cell. */
 const NO_DELIMITER = '\n';
 
 export interface CsvLayout {
@@ -27,7 +34,7 @@ export interface CsvLayout {
 }
 
 /** The start of a file, split by one delimiter. */
-interface Reading {
+interface SplitHead {
   delimiter: string;
   records: CsvRecord[];
 }
@@ -36,63 +43,81 @@ interface Reading {
 export function findLayout(head: string, origin: Origin, options: ReadOptions): CsvLayout {
   const declared = options.delimiter ?? /^"?sep=(.)"?\r?\n/i.exec(head)?.[1];
   const candidates = options.format === 'tsv' ? ['\t'] : DELIMITERS;
-  const readings = (declared ? [declared] : candidates).map((delimiter) =>
-    readingOf(head, delimiter, origin),
-  );
-  if (options.columns) return givenLayout(readings, options.columns, origin, options);
+  const splits = (declared ? [declared] : candidates).map((delimiter) => splitHead(head, delimiter, origin));
+  if (options.columns) return givenLayout(splits, options.columns, origin, options);
   refuseScanText(head, origin);
-  const named = options.firstRow === 'data' ? undefined : namedLayout(readings, origin, options);
-  if (named) return named;
+  const named = options.firstRow === 'data' ? undefined : namedLayout(splits, origin, options);
+  return named ?? layoutWithoutKeyNames(head, splits, origin, options);
+}
 
+function filledCells({ cells }: CsvRecord): number {
+  return cells.filter((cell) => cell.trim() !== '').length;
+}
+
+/** The median number of filled cells in the first rows. */
+function usualWidthOf({ records }: SplitHead): number {
+  const widths = records.slice(0, MAX_TITLE_ROWS).map(filledCells);
+  return widths.toSorted((a, b) => a - b)[widths.length >> 1] ?? 0;
+}
+
+/** No row names the keys. Only a list of bare keys, or a file whose keys a transform makes, can then be read. */
+function layoutWithoutKeyNames(
+  head: string,
+  splits: SplitHead[],
+  origin: Origin,
+  options: ReadOptions,
+): CsvLayout {
   if (isBinary(head)) throw invalidFile(origin, 'the file is not text. Save it as CSV or JSON in UTF-8');
-  for (const row of readings[0]!.records.slice(0, 3)) refusePrintedTable(row, origin);
-  const width = ({ cells }: CsvRecord): number => cells.filter((cell) => cell.trim() !== '').length;
-  const widths = readings.map(({ records }) => records.slice(0, MAX_TITLE_ROWS).map(width));
-  const usual = widths.map((list) => list.toSorted((a, b) => a - b)[list.length >> 1] ?? 0);
-  const best = usual.indexOf(Math.max(...usual));
+  for (const row of splits[0]!.records.slice(0, 3)) refusePrintedTable(row, origin);
+  // The likeliest delimiter is the one that fills the most cells of a usual row.
+  const usualWidths = splits.map(usualWidthOf);
+  const usualWidth = Math.max(...usualWidths);
+  const best = splits[usualWidths.indexOf(usualWidth)]!;
   const { keyNames, isKeyList, transformed, firstRow, optionNames } = options;
-  if (isKeyList && keyNames.length === 1 && usual[best]! <= 1) {
+  if (isKeyList && keyNames.length === 1 && usualWidth <= 1) {
     // A spreadsheet may add empty columns. Otherwise a delimiter is a part of the key.
-    const padded = readings.find(({ records }) => records.every(({ cells }) => cells.length > 1));
-    const layout = givenLayout([padded ?? readingOf(head, NO_DELIMITER, origin)], keyNames, origin, options);
+    const padded = splits.find(({ records }) => records.every(({ cells }) => cells.length > 1));
+    const layout = givenLayout([padded ?? splitHead(head, NO_DELIMITER, origin)], keyNames, origin, options);
     if (!firstRow)
       origin.warn(`${origin.location} has no header "${keyNames[0]}", so each line was taken for a key.`);
     return layout;
   }
 
-  // A transform may make the keys. Then the header is the first row that fills as many cells as any does.
-  const row = widths[best]!.findIndex((filled) => filled >= usual[best]!);
-  if (transformed && row >= 0 && firstRow !== 'data') return layoutAt(readings[best]!, row, origin, options);
+  // A transform may make the keys. Then the header is the first row that fills the usual number of cells.
+  const row = best.records.findIndex((record) => filledCells(record) >= usualWidth);
+  if (transformed && row >= 0 && firstRow !== 'data') return layoutAt(best, row, origin, options);
 
-  const found = readings[best]!.records[row]?.cells ?? [];
-  const missing = keyNames.find((name) => !found.map(loosely).includes(loosely(name))) ?? keyNames[0];
+  const found = best.records[row]?.cells ?? [];
+  const missing = keyNames.find((name) => !found.map(looseName).includes(looseName(name))) ?? keyNames[0];
   throw invalidFile(
     origin,
     `no header names the key column "${missing}"; the first row has ${found.length} cells: ${shorten(found.join(', '), 200)}. Name the columns with "${optionNames.columns}", and set "firstRow" to "header" to replace that row, or to "data" to keep it${isKeyList ? '' : '. Or make the key with a transform'}`,
   );
 }
 
-function namedLayout(readings: Reading[], origin: Origin, options: ReadOptions): CsvLayout | undefined {
+/** The layout of a file in which one of the first rows names the table's keys. */
+function namedLayout(splits: SplitHead[], origin: Origin, options: ReadOptions): CsvLayout | undefined {
   const namesKeys = (cells: string[]): boolean =>
-    options.keyNames.every((name) => cells.map(loosely).includes(loosely(name)));
-  // The wrong delimiter may find a key's name inside a quoted cell, and then leaves quotes in its cells.
-  // Where every name is in quotes, it takes the first for the only one, and finds text after it.
-  const isTorn = ({ cells, quoted, problem }: CsvRecord): boolean =>
+    options.keyNames.every((name) => cells.map(looseName).includes(looseName(name)));
+  // A wrong delimiter may find a key's name too. It shows itself by cutting through a quoted cell, which
+  // leaves quotes in the cells, or by finding text after a closing quote.
+  const isCutWrongly = ({ cells, quoted, problem }: CsvRecord): boolean =>
     problem !== undefined || cells.some((cell, index) => !quoted?.[index] && cell.includes('"'));
   for (let row = 0; row <= MAX_TITLE_ROWS; row++) {
     for (const typed of [false, true]) {
-      const fitting = readings.filter(({ records }) =>
+      const fitting = splits.filter(({ records }) =>
         namesKeys(records[row]?.cells.map((cell) => (typed ? typedName(cell).name : cell)) ?? []),
       );
-      const reading = fitting.find(({ records }) => !isTorn(records[row]!)) ?? fitting[0];
-      if (reading) return layoutAt(reading, row, origin, options, typed);
+      const split = fitting.find(({ records }) => !isCutWrongly(records[row]!)) ?? fitting[0];
+      if (split) return layoutAt(split, row, origin, options, typed);
     }
   }
   return undefined;
 }
 
+/** The layout with the header at `row`. `typed` says that its cells give types, as in `price (N)`. */
 function layoutAt(
-  { delimiter, records }: Reading,
+  { delimiter, records }: SplitHead,
   row: number,
   origin: Origin,
   options: ReadOptions,
@@ -128,34 +153,34 @@ function layoutAt(
 
 /** The request names the columns, so the first row may be data, or a header that they replace. */
 function givenLayout(
-  readings: Reading[],
+  splits: SplitHead[],
   columns: string[],
   origin: Origin,
   { firstRow, declared }: ReadOptions,
 ): CsvLayout {
   const { delimiter, records } =
-    readings.find(({ records }) => records[0]?.cells.length === columns.length) ?? readings[0]!;
+    splits.find(({ records }) => records[0]?.cells.length === columns.length) ?? splits[0]!;
   const [first, second] = records;
   refusePrintedTable(second, origin);
   for (const name of declared.filter((name) => !columns.includes(name)))
     origin.warn(`"types" names "${name}", which is not among the columns of ${origin.location}.`);
-  const spellsColumns = first?.cells.map(loosely).join() === columns.map(loosely).join();
-  if (firstRow ? firstRow === 'header' : spellsColumns)
-    return { delimiter, columns, header: first, sample: records.slice(1) };
+  const spellsColumns = first?.cells.map(looseName).join() === columns.map(looseName).join();
+  const hasHeader = firstRow ? firstRow === 'header' : spellsColumns;
+  if (hasHeader) return { delimiter, columns, header: first, sample: records.slice(1) };
   if (first && !firstRow && looksLikeHeader(first, columns))
     throw invalidFile(
       origin,
       `the first row looks like a header: ${shorten(first.cells.join(', '), 200)}. Set "firstRow" to "header" to leave it out, or to "data" to keep it`,
       first.line,
     );
-  if (!firstRow && standsOut(records))
+  if (!firstRow && onlyFirstRowLacksDigits(records))
     origin.warn(
       `${origin.location}: the first row was read as data. If it is a header, set "firstRow" to "header".`,
     );
   return { delimiter, columns, sample: records };
 }
 
-function readingOf(head: string, delimiter: string, origin: Origin): Reading {
+function splitHead(head: string, delimiter: string, origin: Origin): SplitHead {
   const splitter = new CsvSplitter(delimiter, origin);
   const records: CsvRecord[] = [];
   let length = 0;
@@ -172,6 +197,7 @@ function readingOf(head: string, delimiter: string, origin: Origin): Reading {
   return { delimiter, records };
 }
 
+/** The columns' names. One that differs from a key's or a declared name only by case or spaces gets that name. */
 function columnsOf({ cells, quoted, line }: CsvRecord, origin: Origin, options: ReadOptions): string[] {
   const { types, declared, keyNames, isKeyList, isExported } = options;
   const given = cells.map(unescapeFormula);
@@ -179,7 +205,7 @@ function columnsOf({ cells, quoted, line }: CsvRecord, origin: Origin, options: 
   const known = [...types.keys()].filter((name) => !given.includes(name));
   const columns = given.map((name, index) => {
     if (types.has(name)) return name;
-    const meant = known.find((other) => loosely(other) === loosely(name));
+    const meant = known.find((other) => looseName(other) === looseName(name));
     if (!meant) return quoted?.[index] ? name : name.trim();
     // An item may well lack an index's key, and have another attribute of nearly that name.
     if (!keyNames.includes(meant) && !declared.includes(meant))
@@ -194,11 +220,10 @@ function columnsOf({ cells, quoted, line }: CsvRecord, origin: Origin, options: 
   const repeated = columns.find((name, index) => matters(name) && lastPlaces.get(name) !== index);
   if (repeated) throw invalidFile(origin, `the header names the column "${repeated}" twice`, line);
   const unknown = declared.find((name) => !columns.includes(name));
-  if (unknown)
-    throw invalidFile(
-      origin,
-      `"types" names "${unknown}", which is not in the header${suggestion(unknown, columns).replace(' D', '. D').replace('?', '')}`,
-      line,
-    );
+  if (unknown) {
+    const meant = likelyMeant(unknown, columns);
+    const hint = meant === undefined ? '' : `. Did you mean "${meant}"`;
+    throw invalidFile(origin, `"types" names "${unknown}", which is not in the header${hint}`, line);
+  }
   return columns;
 }

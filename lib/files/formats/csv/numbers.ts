@@ -1,3 +1,4 @@
+/** Reads a CSV file's numbers. Its decimal mark may be a dot or a comma, and the other may group thousands. */
 import { InvalidValue } from '../../../items/typed-json';
 import { shorten } from '../../../job/errors';
 import { type Origin, invalidFile } from '../contract/reading';
@@ -7,7 +8,7 @@ type Mark = '.' | ',';
 
 /** `1,234` and `1.234` are a fraction or a whole number, depending on the file's decimal mark. */
 const AMBIGUOUS = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
-/** `1,234.5` and `1,234,567` show what marks thousands, where `2.5` only implies it. */
+/** Numbers such as `1,234.5` and `1,234,567`, which prove the mark for thousands. `2.5` only implies it. */
 const GROUPED = /[.,]\d{3}[.,]\d/;
 const WRITTEN_WITH = {
   '.': /^[+-]?(\d*|[1-9]\d{0,2}(?:[,'’ \u00a0\u202f]\d{3})+)(\.\d*)?([eE][+-]?\d+)?$/,
@@ -34,9 +35,11 @@ interface NumberFile {
 
 /** Reads the numbers of one file, which has one decimal mark. */
 export class NumberReader {
+  /** The decimal marks that the numbers at the start of the file prove. */
   private readonly seen = new Set<Mark>();
   /** The marks in columns of text, where `1,2` may as well be a list, and `1.2` a version. */
   private readonly hinted = new Set<Mark>();
+  /** Whether one of those numbers plainly groups its thousands. */
   private hasGroups = false;
   /** The mark that is read as one of thousands, if the start of the file shows that. */
   private readonly thousands?: Mark;
@@ -45,7 +48,9 @@ export class NumberReader {
 
   constructor(private readonly file: NumberFile) {
     for (const { cells } of file.sample)
-      cells.forEach((cell, index) => (file.isNumber[index] ? this.learn(cell) : this.notice(cell)));
+      cells.forEach((cell, index) =>
+        file.isNumber[index] ? this.noteMarkOfNumber(cell) : this.noteMarkOfText(cell),
+      );
     this.thousands = this.thousandsMark();
   }
 
@@ -74,13 +79,12 @@ export class NumberReader {
     return text.replace(mark === '.' ? /[^\d.eE+-]/g : /[^\d,eE+-]/g, '').replace(',', '.');
   }
 
-  private notice(cell: string): void {
+  private noteMarkOfText(cell: string): void {
     const mark = /^[+-]?[\d.,]{0,40}\d[.,]\d\d?$/.test(cell.trim()) && onlyMark(cell.trim());
     if (mark) this.hinted.add(mark);
   }
 
-  /** Notes the mark of a number that can be read only one way. */
-  private learn(cell: string): void {
+  private noteMarkOfNumber(cell: string): void {
     const text = numberText(cell);
     const mark = onlyMark(text);
     if (!mark) return;
@@ -93,7 +97,8 @@ export class NumberReader {
     const { declared, delimiter, isKeyList } = this.file;
     // A wrong guess in a key list would delete another item.
     if (declared || !shown || another || isKeyList) return undefined;
-    // One stray fraction must not turn others into thousands, so it has to suit the kind of file.
+    // One odd number must not turn other fractions into thousands. So its decimal mark must be the usual
+    // one for the file's delimiter, unless some number has groups.
     const isUsual = shown === ',' ? delimiter !== ',' : delimiter !== ';' && !this.hinted.has(',');
     if (!isUsual && !this.hasGroups) return undefined;
     return shown === ',' ? '.' : ',';
@@ -111,14 +116,14 @@ export class NumberReader {
     );
   }
 
-  /** The mark of a file in which no number shows it, if the file's kind leaves no doubt. */
+  /** The decimal mark of a file in which no number proves one, if its delimiter and its text leave no doubt. */
   private usualMark(text: string): Mark | undefined {
     const { delimiter, isKeyList, origin } = this.file;
     const commas = this.hinted.has(',');
     // Semicolons are what a spreadsheet writes where the comma is the decimal mark.
     if (delimiter === ';') return commas && !this.hinted.has('.') ? ',' : undefined;
     if (!text.includes('.')) return undefined;
-    // Our own CSV exports must come back, and their fractions never end in a zero.
+    // Our own CSV exports must import as they were, and their fractions never end in a zero.
     const mayBeOurs = !text.endsWith('0');
     if (delimiter === ',') return mayBeOurs || !commas ? '.' : undefined;
     if (delimiter || isKeyList || !mayBeOurs) return undefined;
@@ -137,7 +142,10 @@ function numberText(cell: string): string {
     .replace('\u2212', '-');
 }
 
+/** The decimal mark of a number that can be read only one way. */
 function onlyMark(text: string): Mark | undefined {
-  const [dot, comma] = [WRITTEN_WITH['.'].test(text), WRITTEN_WITH[','].test(text)];
-  return dot === comma ? undefined : dot ? '.' : ',';
+  const fitsDot = WRITTEN_WITH['.'].test(text);
+  const fitsComma = WRITTEN_WITH[','].test(text);
+  if (fitsDot === fitsComma) return undefined;
+  return fitsDot ? '.' : ',';
 }

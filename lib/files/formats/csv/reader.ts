@@ -1,3 +1,4 @@
+/** Reads CSV and TSV: finds the layout from the head, and then turns each record into an item. */
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import type { Item } from '../../../items/item';
 import { InvalidValue, decodeValue, setAttribute } from '../../../items/typed-json';
@@ -9,10 +10,10 @@ import type { Origin, ReadOptions, Row, Rows } from '../contract/reading';
 import { readCell } from './cells';
 import { csvHead } from './head';
 import { type CsvLayout, findLayout } from './header';
+import { oddityOfKey, secondFileWatcher } from './not-data';
 import { NumberReader, isRounded } from './numbers';
 import { type CsvRecord, CsvSplitter, isBlank } from './records';
-import { joinWatcher, oddityOf } from './strays';
-import { widthChecker } from './width';
+import { widthChecker } from './row-width';
 
 /** Seconds since 1970, or smaller units, or the 0 that stands for never. No decimal mark makes these ambiguous. */
 const TIME_COUNT = /^(0|[1-9]\d{8,19}(\.\d{1,9})?)$/;
@@ -32,12 +33,12 @@ async function* readCsv(whole: Text, origin: Origin, options: ReadOptions): Rows
   const keyCells = header?.cells.filter((_, index) => options.keyNames.includes(columns[index]!)) ?? [];
   const watch = options.isExported
     ? undefined
-    : joinWatcher({ delimiter, header, keyCells }, origin, options);
+    : secondFileWatcher({ delimiter, header, keyCells }, origin, options);
   const rowOf = (record: CsvRecord): Row => {
-    const stray = watch?.(record);
-    if (!stray) numbers.watch(record);
+    const notData = watch?.(record);
+    if (!notData) numbers.watch(record);
     const read: Row['read'] = () => {
-      if (stray) throw stray;
+      if (notData) throw notData;
       return { item: toItem(record) };
     };
     return { line: record.line, text: record.text, read };
@@ -88,7 +89,7 @@ function itemReader(
       `${origin.location}: the header has a space after each delimiter, so that space is left out of every cell.`,
     );
 
-  // pandas and R put the row's number there.
+  // pandas and R put each row's number in a first column that has no name.
   const numbered = columns[0] === '' && sample.some(({ cells }) => cells[0]!.trim() !== '');
   if (numbered && !isKeyList)
     origin.warn(`${origin.location}: the first column has no name, and was left out.`);
@@ -109,7 +110,8 @@ function itemReader(
     );
   };
   const valueOf = (cell: string, index: number): AttributeValue => {
-    const [name, type] = [columns[index]!, types[index]];
+    const name = columns[index]!;
+    const type = types[index];
     if (!type && name === options.ttlAttribute && TIME_COUNT.test(cell)) return { N: cell };
     if (type !== 'N') return readCell(cell, type, name);
     return decodeValue({ N: numbers.read(cell, name) }, name);
@@ -122,11 +124,14 @@ function itemReader(
     const item: Item = {};
     for (const [index, given] of cells.entries()) {
       const cell = spaced && index > 0 && !quoted?.[index] ? given.replace(/^ /, '') : given;
-      const [name, type] = [columns[index], types[index]];
+      const name = columns[index];
+      const type = types[index];
       if (!name || (isKeyList && !isKey[index])) continue;
-      if ((type && type !== 'S' ? cell.trim() : cell) === '') continue;
+      const isText = !type || type === 'S';
+      if ((isText ? cell : cell.trim()) === '') continue;
       if (isRounded(cell)) checkRounding(cell, index, quoted?.[index]);
-      const oddity = isKey[index] && type === 'S' && !quoted?.[index] && !isExported && oddityOf(cell);
+      const isUnquotedKey = isKey[index] && type === 'S' && !quoted?.[index];
+      const oddity = isUnquotedKey && !isExported && oddityOfKey(cell);
       if (oddity) origin.warn(`${origin.location}: a key in "${name}" ${oddity}, and was used as it is.`);
       setAttribute(item, name, valueOf(cell, index));
     }

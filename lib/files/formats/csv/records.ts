@@ -1,6 +1,7 @@
 import { MAX_ROW_CHARS, rowTooLong } from '../../text/text';
 import { type Origin, invalidFile } from '../contract/reading';
 
+/** One row of a CSV file, split into cells. It spans several lines if a quoted cell has line breaks. */
 export interface CsvRecord {
   line: number;
   text: string;
@@ -29,10 +30,7 @@ export class CsvSplitter {
   /** Takes a line with its line end, and returns the record that it completes, if any. */
   push(text: string): CsvRecord | undefined {
     this.line++;
-    const body = text.slice(
-      0,
-      text.length - (text.endsWith('\r\n') ? 2 : Number(/[\r\n]/.test(text.slice(-1)))),
-    );
+    const body = withoutLineEnd(text);
     const lacksLineEnd = body.length === text.length;
     if (!this.open && !body.includes('"'))
       return { line: this.line, text: body, cells: body.split(this.delimiter), lacksLineEnd };
@@ -48,24 +46,29 @@ export class CsvSplitter {
         cell += body.slice(at, quote);
         at = quote + 1;
         if (body[at] === '"') {
-          [cell, at] = [`${cell}"`, at + 1];
+          cell += '"';
+          at++;
           continue;
         }
       }
       const found = body.indexOf(this.delimiter, at);
       const rest = body.slice(at, found < 0 ? undefined : found);
       if (!quoted && /^ *"/.test(rest)) {
-        [quoted, at] = [true, at + rest.indexOf('"') + 1];
+        quoted = true;
+        at += rest.indexOf('"') + 1;
         continue;
       }
       if (quoted && rest.trim() !== '') {
         if (record.line < this.line) throw this.unclosed(record);
         record.problem = 'text follows a closing quote; a quote inside quotes must be doubled';
       }
-      (record.quoted ??= []).push(quoted);
+      record.quoted ??= [];
+      record.quoted.push(quoted);
       record.cells.push(quoted ? cell : rest);
       if (found < 0) return { ...record, text: record.text + body, lacksLineEnd };
-      [quoted, cell, at] = [false, '', found + 1];
+      quoted = false;
+      cell = '';
+      at = found + 1;
     }
   }
 
@@ -90,7 +93,12 @@ export class CsvSplitter {
   }
 }
 
-/** Spaces in quotes are content: they may be a key. */
+function withoutLineEnd(line: string): string {
+  if (line.endsWith('\r\n')) return line.slice(0, -2);
+  return line.endsWith('\n') || line.endsWith('\r') ? line.slice(0, -1) : line;
+}
+
+/** Whether every cell is empty or only spaces. Spaces in quotes count as content, since they may be a key. */
 export function isBlank({ cells, quoted }: CsvRecord): boolean {
   return cells.every((cell, index) => cell === '' || (!quoted?.[index] && /^[ \t]+$/.test(cell)));
 }

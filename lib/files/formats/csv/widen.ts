@@ -1,4 +1,5 @@
-const [QUOTE, LINE_FEED] = [0x22, 0x0a];
+const QUOTE = 0x22;
+const LINE_FEED = 0x0a;
 const CHUNK_BYTES = 1024 * 1024;
 
 /**
@@ -13,27 +14,26 @@ export function* widenCsv(
 ): Iterable<Buffer> {
   const places = new Map(wide.map((name, place) => [name, place]));
   const starts = [...narrow.map((name) => places.get(name)!), wide.length];
+  // How many empty cells to add after each cell of a line.
   const gaps = narrow.map((_, cell) => starts[cell + 1]! - starts[cell]! - 1);
-  const position = { at: 0, cell: 0, quoted: false };
-  while (position.at < lines.length) {
+  const progress = { at: 0, cell: 0, quoted: false };
+  while (progress.at < lines.length) {
     const chunk = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, 2 * lines.length) + wide.length);
-    yield chunk.subarray(
-      0,
-      fill(chunk, chunk.length - wide.length, lines, gaps, delimiter.charCodeAt(0), position),
-    );
+    const filled = fill(chunk, chunk.length - wide.length, lines, gaps, delimiter.charCodeAt(0), progress);
+    yield chunk.subarray(0, filled);
   }
 }
 
-/** Goes on from `position` until the chunk holds `enough` bytes or the lines end. Returns what it holds. */
+/** Goes on from `progress` until the chunk holds `enough` bytes or the lines end. Returns how many it holds. */
 function fill(
   chunk: Buffer,
   enough: number,
   lines: Buffer,
   gaps: number[],
   delimiter: number,
-  position: { at: number; cell: number; quoted: boolean },
+  progress: { at: number; cell: number; quoted: boolean },
 ): number {
-  let { at, cell, quoted } = position;
+  let { at, cell, quoted } = progress;
   let filled = 0;
   for (const end = lines.length; at < end && filled < enough; at++) {
     const byte = lines[at]!;
@@ -44,6 +44,6 @@ function fill(
     }
     chunk[filled++] = byte;
   }
-  Object.assign(position, { at, cell, quoted });
+  Object.assign(progress, { at, cell, quoted });
   return filled;
 }

@@ -3,9 +3,9 @@ import { InvalidValue, isObject } from '../../../items/typed-json';
 import { wrapperFields } from '../../text/json-start';
 import type { TextReader } from '../../text/text-reader';
 import { type Origin, invalidFile } from '../contract/reading';
-import { type Piece, itemReader, rowsOf } from './item';
+import { type RowText, itemReader, rowsOf } from './item';
 import { parseRow } from './plain';
-import { type JsonScanner, scanned } from './scanner';
+import { type JsonScanner, scanValues } from './scanner';
 import { type TableRows, ofOneTable } from './tables';
 
 /** The whole input of the call, and the reply that lists what is left of it. */
@@ -32,7 +32,7 @@ export const batchWrite: TextReader = {
 
   read(_, text, origin, options) {
     const read = itemReader(origin, options);
-    const requests = ofOneTable(scanned(text, origin, tablesOf), origin, options.tableName);
+    const requests = ofOneTable(scanValues(text, origin, tablesOf), origin, options.tableName);
     return rowsOf(options.isKeyList ? ofOneKind(requests, origin) : requests, (request) => {
       parseRow(request);
       // Cut from the text, since the document client's plain numbers would lose digits in a parser.
@@ -51,23 +51,24 @@ async function* tablesOf(scanner: JsonScanner, isWrapped = false): AsyncIterable
     if (!isWrapped && WRAPPERS.includes(table)) yield* tablesOf(scanner, true);
     else if (!isWrapped && SETTINGS.includes(table)) await scanner.value();
     else {
-      yield { table, pieces: [] };
-      for await (const pieces of scanner.pieces()) yield { table, pieces };
+      yield { table, rowTexts: [] };
+      for await (const rowTexts of scanner.rowTexts()) yield { table, rowTexts };
     }
   }
 }
 
 /** A delete by a list of both kinds would delete the very items that the list wants to put. */
-async function* ofOneKind(requests: AsyncIterable<Piece[]>, origin: Origin): AsyncIterable<Piece[]> {
+async function* ofOneKind(requests: AsyncIterable<RowText[]>, origin: Origin): AsyncIterable<RowText[]> {
   let deletes: boolean | undefined;
-  for await (const pieces of requests) {
-    const odd = pieces.find(({ text }) => isDelete(text) !== (deletes ??= isDelete(text)));
+  for await (const rowTexts of requests) {
+    if (rowTexts[0]) deletes ??= isDelete(rowTexts[0].text);
+    const odd = rowTexts.find(({ text }) => isDelete(text) !== deletes);
     if (odd)
       throw invalidFile(
         origin,
         'it has both puts and deletes, so it is not clear which keys it lists. Keep only the requests that you mean',
         odd.line,
       );
-    yield pieces;
+    yield rowTexts;
   }
 }

@@ -4,7 +4,7 @@ import { firstOf } from '../../text/json-start';
 import type { TextReader } from '../../text/text-reader';
 import { rowsOf, typedItem } from './item';
 import { parseRow } from './plain';
-import { jsonPieces } from './reader';
+import { jsonRowTexts } from './reader';
 
 const TYPES = new Map(
   Object.entries({
@@ -33,9 +33,10 @@ export const dataPipeline: TextReader = {
   },
 
   read: (head, text, origin, options) =>
-    rowsOf(jsonPieces(head, text, origin), (row) => typedItem(renamedAll(parseRow(row), 0), options)),
+    rowsOf(jsonRowTexts(head, text, origin), (row) => typedItem(renamedAll(parseRow(row), 0), options)),
 };
 
+/** Gives each value of an item the type name that DynamoDB uses. */
 function renamedAll(item: unknown, depth: number): unknown {
   if (!isObject(item)) return item;
   return Object.fromEntries(Object.entries(item).map(([name, value]) => [name, renamed(value, depth)]));

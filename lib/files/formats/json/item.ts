@@ -3,31 +3,33 @@ import { InvalidValue, decodeItem, isObject, setAttribute } from '../../../items
 import { shorten } from '../../../job/errors';
 import { ATTRIBUTE_TYPES } from '../../../job/request';
 import { hasKey } from '../../text/json-start';
-import { typedRow } from '../../text/typed-row';
 import type { Origin, ReadOptions, Row, RowItem, Rows } from '../contract/reading';
+import { repeatsName } from './mistakes';
 import { parseRow, retype, typedFromPlain } from './plain';
-import { repeatsName } from './slips';
+import { typedRow } from './typed-row';
 
-export type Piece = Omit<Row, 'read'>;
+/** A row's JSON, cut out of its file but not yet parsed. */
+export type RowText = Omit<Row, 'read'>;
 export type ReadItem = (text: string) => RowItem;
 type Fields = Record<string, unknown>;
 
-export async function* rowsOf(batches: AsyncIterable<Piece[]>, read: ReadItem): Rows {
-  for await (const pieces of batches)
-    yield pieces.map(({ line, text }) => ({ line, text, read: () => read(text) }));
+export async function* rowsOf(batches: AsyncIterable<RowText[]>, read: ReadItem): Rows {
+  for await (const rowTexts of batches)
+    yield rowTexts.map(({ line, text }) => ({ line, text, read: () => read(text) }));
 }
 
 function looksTyped(value: unknown): boolean {
   return isObject(value) && Object.keys(value).length === 1 && ATTRIBUTE_TYPES.some((type) => type in value);
 }
 
-/** Nothing but the key is checked in a key list. */
+/** The item of a row in typed JSON. Of a row in a key list, only the key is checked and kept. */
 export function typedItem(row: unknown, { isKeyList, keyNames }: ReadOptions, json = ''): RowItem {
   if (!isKeyList || !isObject(row)) return typedRow(row, json);
   const key = Object.entries(row).filter(([name]) => keyNames.includes(name));
   return { item: decodeItem(Object.fromEntries(key)) };
 }
 
+/** Returns a function that reads a row in any form: typed, in `{"Item": …}`, plain, or a bare key. */
 export function itemReader(origin: Origin, options: ReadOptions): ReadItem {
   const { format, keyNames, types, isKeyList, indexKeyNames = [] } = options;
   // A key is never a map, so the key's form shows whether a row is typed.
@@ -42,7 +44,8 @@ export function itemReader(origin: Origin, options: ReadOptions): ReadItem {
     const retyped: Record<string, unknown> = {};
     for (const name of Object.keys(typed)) {
       if (isKeyList && !keyNames.includes(name)) continue;
-      const [type, value] = [types.get(name), typed[name]!];
+      const type = types.get(name);
+      const value = typed[name]!;
       if (!value.NULL) setAttribute(retyped, name, type ? retype(value, type, name) : value);
       else if (keyNames.includes(name)) continue;
       else if (!indexKeyNames.includes(name)) setAttribute<unknown>(retyped, name, value);
@@ -51,6 +54,7 @@ export function itemReader(origin: Origin, options: ReadOptions): ReadItem {
     return { item: decodeItem(retyped) };
   };
 
+  /** A key list may give a key as one value, without its name. */
   const bareKey = (row: unknown, text: string): RowItem => {
     if (keyNames.length > 1)
       throw new InvalidValue(
@@ -80,7 +84,7 @@ export function itemReader(origin: Origin, options: ReadOptions): ReadItem {
   return (text) => {
     const row = parseRow(text);
     const read = itemOf(row, text);
-    // A row that is passed on as it is has nothing to spare.
+    // A row that keeps its `json` is as short as it can be, so it cannot repeat a name.
     if (!read.json && repeatsName(text, row))
       origin.warn(`${origin.location} has an object with one name twice. Its last value was used.`);
     return read;

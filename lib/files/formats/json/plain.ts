@@ -1,10 +1,11 @@
+/** Plain JSON, which has no type names, to and from DynamoDB's typed values. */
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import { type Item, base64 } from '../../../items/item';
 import { canonicalNumber } from '../../../items/number';
 import { InvalidValue, MAX_NESTING, isObject, setAttribute } from '../../../items/typed-json';
 import { messageOf } from '../../../job/errors';
 import type { ColumnType } from '../../../job/request';
-import { commonSlip } from './slips';
+import { commonMistake } from './mistakes';
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 
@@ -13,7 +14,7 @@ export function parseRow(text: string): unknown {
     return JSON.parse(text);
   } catch (error) {
     // V8 quotes the text in some of its messages, and messages must not carry item contents.
-    const cause = commonSlip(text) ?? messageOf(error).replace(/, (\.\.\.)?".*/s, '');
+    const cause = commonMistake(text) ?? messageOf(error).replace(/, (\.\.\.)?".*/s, '');
     throw new InvalidValue(`it is not valid JSON (${cause})`);
   }
 }
@@ -39,7 +40,7 @@ function untag(value: unknown, depth: number): Record<string, unknown> {
   return value === null ? { NULL: true } : { BOOL: value };
 }
 
-/** Gives an unchecked typed value the type that a key or `types` asks for. Null gives nothing. */
+/** Converts an unchecked typed value to the type that a key or `types` asks for. A null becomes undefined. */
 export function retype(value: Record<string, unknown>, type: ColumnType, name: string): unknown {
   if (type === 'JSON' || type in value) return value;
   if (value.NULL) return undefined;

@@ -3,22 +3,23 @@ import { jsonStart } from '../../text/json-start';
 import { type Text, readLines } from '../../text/text';
 import type { TextReader } from '../../text/text-reader';
 import type { Origin } from '../contract/reading';
-import { type Piece, itemReader, rowsOf } from './item';
-import { scanned } from './scanner';
+import { type RowText, itemReader, rowsOf } from './item';
+import { scanValues } from './scanner';
 
 export const json: TextReader = {
   matches: () => true,
-  read: (head, text, origin, options) => rowsOf(jsonPieces(head, text, origin), itemReader(origin, options)),
+  read: (head, text, origin, options) =>
+    rowsOf(jsonRowTexts(head, text, origin), itemReader(origin, options)),
 };
 
-export function jsonPieces(head: string, text: Text, origin: Origin): AsyncIterable<Piece[]> {
-  if (hasRowPerLine(head.trimStart())) return linePieces(text, origin);
-  return scanned(text, origin, async function* (scanner) {
-    yield* (await scanner.peek()) === '[' ? scanner.pieces() : scanner.onePiece();
+export function jsonRowTexts(head: string, text: Text, origin: Origin): AsyncIterable<RowText[]> {
+  if (hasRowPerLine(head.trimStart())) return rowTextsByLine(text, origin);
+  return scanValues(text, origin, async function* (scanner) {
+    yield* (await scanner.peek()) === '[' ? scanner.rowTexts() : scanner.oneRowText();
   });
 }
 
-/** Lines are faster to cut, and a broken one spoils no other. */
+/** Whether the file can be split at its line breaks. That is faster than scanning it, and a broken line then spoils no other. */
 function hasRowPerLine(head: string): boolean {
   if (/^\[|^\{[ \t]*[\r\n]/.test(head)) return false;
   const { value, end } = jsonStart(head);
@@ -27,7 +28,7 @@ function hasRowPerLine(head: string): boolean {
   return !/[\r\n]\s*\S/.test(head.slice(0, end));
 }
 
-async function* linePieces(text: Text, origin: Origin): AsyncIterable<Piece[]> {
+async function* rowTextsByLine(text: Text, origin: Origin): AsyncIterable<RowText[]> {
   let line = 0;
   for await (const lines of readLines(text, origin)) {
     yield lines.map((text) => ({ line: ++line, text: text.trim() })).filter(({ text }) => text !== '');

@@ -2,10 +2,12 @@
 import { firstOf, wrapperFields } from '../../text/json-start';
 import type { TextReader } from '../../text/text-reader';
 import type { Rows } from '../contract/reading';
-import { type Piece, itemReader, rowsOf } from './item';
-import { type JsonScanner, scanned } from './scanner';
+import { type RowText, itemReader, rowsOf } from './item';
+import { type JsonScanner, scanValues } from './scanner';
 
 const CURSORS = ['LastEvaluatedKey', 'NextToken'];
+/** The start of a string or an object that holds something. */
+const NOT_EMPTY = /^("[^"]|\{\s*")/;
 const FIELDS = [
   ...CURSORS,
   'Items',
@@ -24,19 +26,22 @@ export const scanOutput: TextReader = {
 
   async *read(_, text, origin, options): Rows {
     let cursor: string | undefined;
-    async function* page(scanner: JsonScanner): AsyncIterable<Piece[]> {
+    async function* page(scanner: JsonScanner): AsyncIterable<RowText[]> {
       cursor = undefined;
       for await (const field of scanner.fields()) {
         if (!FIELDS.includes(field))
           throw scanner.broken('it starts like the output of a scan, but has other fields');
-        if (field === 'Items') yield* scanner.pieces();
-        else if (/^("[^"]|\{\s*")/.test(await scanner.value()) && CURSORS.includes(field)) cursor = field;
+        if (field === 'Items') yield* scanner.rowTexts();
+        else {
+          const value = await scanner.value();
+          if (CURSORS.includes(field) && NOT_EMPTY.test(value)) cursor = field;
+        }
       }
     }
-    const pieces = scanned(text, origin, async function* (scanner) {
+    const rowTexts = scanValues(text, origin, async function* (scanner) {
       yield* (await scanner.peek()) === '[' ? scanner.elements(() => page(scanner)) : page(scanner);
     });
-    yield* rowsOf(pieces, itemReader(origin, options));
+    yield* rowsOf(rowTexts, itemReader(origin, options));
     if (cursor && !options.isFollowed)
       origin.warn(
         `${origin.location} ends with a ${cursor}, so it holds only a part of the table that was scanned.`,

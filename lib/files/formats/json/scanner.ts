@@ -1,10 +1,10 @@
 import type { JobError } from '../../../job/errors';
 import { MAX_ROW_CHARS, type Text, countLines, rowTooLong } from '../../text/text';
 import { type Origin, invalidFile } from '../contract/reading';
-import type { Piece } from './item';
+import type { RowText } from './item';
 
 /** Calls `read` at each of a file's outermost values, which it must take from the scanner. */
-export async function* scanned<Found>(
+export async function* scanValues<Found>(
   text: Text,
   origin: Origin,
   read: (scanner: JsonScanner) => AsyncIterable<Found>,
@@ -40,8 +40,11 @@ export class JsonScanner {
     }
   }
 
+  /** Takes the next character if it is this one, and says whether it was. */
   async accept(character: string): Promise<boolean> {
-    return (await this.peek()) === character && Boolean(this.take(1));
+    if ((await this.peek()) !== character) return false;
+    this.take(1);
+    return true;
   }
 
   async expect(character: string): Promise<void> {
@@ -61,13 +64,17 @@ export class JsonScanner {
       const character = this.buffer[at];
       if (quoted) {
         if (character === '\\') at++;
-        else if (character === '"' && !(quoted = false) && depth === 0) return this.take(at + 1);
+        else if (character === '"') {
+          quoted = false;
+          if (depth === 0) return this.take(at + 1);
+        }
       } else if (character === '"') quoted = true;
       else if (character === '{' || character === '[') depth++;
       else if (character === '}' || character === ']' || character === ',') {
         if (depth === 0 && at === 0) throw this.broken('expected a value');
         if (depth === 0) return this.take(at);
-        if (character !== ',' && --depth === 0) return this.take(at + 1);
+        if (character !== ',') depth--;
+        if (depth === 0) return this.take(at + 1);
       }
     }
   }
@@ -90,11 +97,13 @@ export class JsonScanner {
     await this.expect(']');
   }
 
-  pieces(): AsyncIterable<Piece[]> {
-    return this.elements(() => this.onePiece());
+  /** Each element of the array that comes next, as a row. */
+  rowTexts(): AsyncIterable<RowText[]> {
+    return this.elements(() => this.oneRowText());
   }
 
-  async *onePiece(): AsyncIterable<Piece[]> {
+  /** The next value, as a row. */
+  async *oneRowText(): AsyncIterable<RowText[]> {
     await this.peek();
     yield [{ line: this.line, text: (await this.value()).trimEnd() }];
   }

@@ -1,7 +1,7 @@
 /** Chooses among the tables of one file: the one with the job's table's name, or else the only one. */
 import { JobError, shorten } from '../../../job/errors';
 import { type Origin, invalidFile } from '../contract/reading';
-import type { Piece } from './item';
+import type { RowText } from './item';
 
 /** Rows wait in memory while it is not known whether they are wanted. */
 const MAX_HELD_CHARS = 20_000_000;
@@ -9,18 +9,23 @@ const MAX_LISTED_CHARS = 300;
 
 export interface TableRows {
   table: string;
-  pieces: Piece[];
+  rowTexts: RowText[];
 }
 
-export class HeldPieces {
-  readonly pieces: Piece[] = [];
+export class HeldRows {
+  readonly rowTexts: RowText[] = [];
   private chars = 0;
 
-  /** Says whether all so far have fitted. */
-  add(pieces: Piece[]): boolean {
-    for (const piece of pieces)
-      if ((this.chars += piece.text.length) <= MAX_HELD_CHARS) this.pieces.push(piece);
-    return this.chars <= MAX_HELD_CHARS;
+  /** Whether some rows did not fit, and were dropped. */
+  get hasOverflowed(): boolean {
+    return this.chars > MAX_HELD_CHARS;
+  }
+
+  add(rowTexts: RowText[]): void {
+    for (const rowText of rowTexts) {
+      this.chars += rowText.text.length;
+      if (!this.hasOverflowed) this.rowTexts.push(rowText);
+    }
   }
 }
 
@@ -35,15 +40,16 @@ export async function* ofOneTable(
   tables: AsyncIterable<TableRows>,
   origin: Origin,
   tableName: string,
-): AsyncIterable<Piece[]> {
+): AsyncIterable<RowText[]> {
   const names = new Set<string>();
-  const held = new HeldPieces();
-  for await (const { table, pieces } of tables) {
+  const held = new HeldRows();
+  for await (const { table, rowTexts } of tables) {
     // A request may name a table by its ARN.
     const name = table.replace(/^arn:.*:table\//, '');
     if (name === tableName || names.size < MAX_LISTED_CHARS) names.add(name);
-    if (name !== tableName) held.add(names.size === 1 ? pieces : []);
-    else if (pieces.length > 0) yield pieces;
+    if (name === tableName && rowTexts.length > 0) yield rowTexts;
+    // Another table's rows are used if it turns out to be the only one.
+    if (name !== tableName && names.size === 1) held.add(rowTexts);
   }
 
   const others = [...names].filter((name) => name !== tableName);
@@ -53,7 +59,7 @@ export async function* ofOneTable(
   if (names.has(tableName)) return origin.warn(`${origin.location}: the rows for ${listed} were left out.`);
   if (others.length > 1)
     throw invalidFile(origin, `it has rows for the tables ${listed}, and none for "${tableName}". ${rename}`);
-  if (!held.add([])) throw tooManyHeld(origin, rename);
+  if (held.hasOverflowed) throw tooManyHeld(origin, rename);
   origin.warn(`${origin.location}: its rows are for a table ${listed}, and were used for "${tableName}".`);
-  for (const piece of held.pieces) yield [piece];
+  for (const rowText of held.rowTexts) yield [rowText];
 }

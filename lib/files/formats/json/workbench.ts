@@ -3,9 +3,9 @@ import { isObject } from '../../../items/typed-json';
 import { wrapperFields } from '../../text/json-start';
 import type { TextReader } from '../../text/text-reader';
 import type { Origin } from '../contract/reading';
-import { type Piece, itemReader, rowsOf } from './item';
-import { type JsonScanner, scanned } from './scanner';
-import { HeldPieces, type TableRows, ofOneTable, tooManyHeld } from './tables';
+import { type RowText, itemReader, rowsOf } from './item';
+import { type JsonScanner, scanValues } from './scanner';
+import { HeldRows, type TableRows, ofOneTable, tooManyHeld } from './tables';
 
 export const workbenchModel: TextReader = {
   matches({ json, options }) {
@@ -16,7 +16,7 @@ export const workbenchModel: TextReader = {
   },
 
   read(_, text, origin, options) {
-    const tables = scanned(text, origin, async function* (scanner) {
+    const tables = scanValues(text, origin, async function* (scanner) {
       for await (const field of scanner.fields()) {
         if (field !== 'DataModel') await scanner.value();
         else yield* scanner.elements(() => tableOf(scanner, origin));
@@ -29,26 +29,27 @@ export const workbenchModel: TextReader = {
 async function* tableOf(scanner: JsonScanner, origin: Origin): AsyncIterable<TableRows> {
   let table: string | undefined;
   // A tool that sorts the fields puts the rows before the name.
-  const early = new HeldPieces();
+  const early = new HeldRows();
   for await (const field of scanner.fields()) {
     if (field === 'TableName') table = await scanner.string();
     else {
-      for await (const pieces of rowsIn(field, scanner)) {
-        if (table !== undefined) yield { table, pieces };
-        else if (!early.add(pieces)) throw tooManyHeld(origin, 'Put its "TableName" before its rows');
+      for await (const rowTexts of rowsIn(field, scanner)) {
+        if (table !== undefined) yield { table, rowTexts };
+        else early.add(rowTexts);
+        if (early.hasOverflowed) throw tooManyHeld(origin, 'Put its "TableName" before its rows');
       }
     }
   }
-  yield { table: table ?? '', pieces: [] };
-  for (const piece of early.pieces) yield { table: table ?? '', pieces: [piece] };
+  yield { table: table ?? '', rowTexts: [] };
+  for (const rowText of early.rowTexts) yield { table: table ?? '', rowTexts: [rowText] };
 }
 
-async function* rowsIn(field: string, scanner: JsonScanner): AsyncIterable<Piece[]> {
-  if (field === 'TableData') yield* scanner.pieces();
+async function* rowsIn(field: string, scanner: JsonScanner): AsyncIterable<RowText[]> {
+  if (field === 'TableData') yield* scanner.rowTexts();
   else if (field !== 'TableFacets') await scanner.value();
   else yield* scanner.elements(() => rowsOfFacet(scanner));
 }
 
-async function* rowsOfFacet(scanner: JsonScanner): AsyncIterable<Piece[]> {
+async function* rowsOfFacet(scanner: JsonScanner): AsyncIterable<RowText[]> {
   for await (const field of scanner.fields()) yield* rowsIn(field, scanner);
 }

@@ -1,7 +1,7 @@
-/** Finds the slips that people and tools make in JSON. */
+/** Finds the mistakes that people and tools make in JSON. */
 
 const STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
-const SLIPS: [sign: RegExp, cause: string][] = [
+const MISTAKES: [sign: RegExp, cause: string][] = [
   [/^\s*```/, 'it has a Markdown fence; remove it'],
   [/\/[/*]|^\s*#/, 'it has a comment; remove it'],
   [/\b(NaN|Infinity)\b/, 'it has NaN or Infinity, which DynamoDB cannot hold; write null'],
@@ -9,11 +9,11 @@ const SLIPS: [sign: RegExp, cause: string][] = [
 ];
 
 /** Why this text is not JSON, if the cause is a common one. */
-export function commonSlip(text: string): string | undefined {
+export function commonMistake(text: string): string | undefined {
   const outsideStrings = text.replace(STRING, '""');
   // Past an unclosed quote, text cannot be told from syntax.
-  const sound = outsideStrings.replaceAll('""', '_').replace(/".*/s, '_');
-  return SLIPS.find(([sign]) => sign.test(sound))?.[1];
+  const syntax = outsideStrings.replaceAll('""', '_').replace(/".*/s, '_');
+  return MISTAKES.find(([sign]) => sign.test(syntax))?.[1];
 }
 
 /** Whether an object in `json` has a name twice, of which `parsed` then holds only the last. */

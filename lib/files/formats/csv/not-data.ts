@@ -4,7 +4,8 @@ import { type Origin, type ReadOptions, invalidFile } from '../contract/reading'
 import { needsQuotes, unescapeFormula } from './cells';
 import type { CsvRecord } from './records';
 
-export const loosely = (name: string): string => unescapeFormula(name).trim().toLowerCase();
+/** A name without what people and spreadsheets vary: case, outer spaces, and an apostrophe before a sign. */
+export const looseName = (name: string): string => unescapeFormula(name).trim().toLowerCase();
 
 const wordsOf = (text: string): string[] =>
   text
@@ -14,25 +15,26 @@ const wordsOf = (text: string): string[] =>
 
 /** Whether the cells are labels such as `Customer ID` or `Full name`, which name a key or a column. */
 export function looksLikeHeader({ cells }: CsvRecord, columns: string[]): boolean {
-  const labels = new Set(['id', 'ids', 'key', 'keys', ...columns.map(loosely)]);
-  const isLabel = (cell: string): boolean => [loosely(cell), ...wordsOf(cell)].some((one) => labels.has(one));
-  return cells.some(isLabel) && cells.every((cell) => !/\d/.test(cell) || labels.has(loosely(cell)));
+  const labels = new Set(['id', 'ids', 'key', 'keys', ...columns.map(looseName)]);
+  const isLabel = (cell: string): boolean =>
+    [looseName(cell), ...wordsOf(cell)].some((one) => labels.has(one));
+  return cells.some(isLabel) && cells.every((cell) => !/\d/.test(cell) || labels.has(looseName(cell)));
 }
 
-/** A weaker sign: the first row has no digit, though one column has digits in every other row. */
-export function standsOut([first, ...others]: CsvRecord[]): boolean {
+/** A weaker sign of a header: the first row has no digit, though one column has digits in every other row. */
+export function onlyFirstRowLacksDigits([first, ...others]: CsvRecord[]): boolean {
   if (!first || others.length === 0 || /\d/.test(first.text)) return false;
   return first.cells.some((_, index) => others.every(({ cells }) => /\d/.test(cells[index] ?? '')));
 }
 
 /** What is odd about a key that stands without quotes. It is used as it is, since it may be meant. */
-export function oddityOf(key: string): string | undefined {
+export function oddityOfKey(key: string): string | undefined {
   if (/^\s|\s$|\p{Cc}/u.test(key)) return 'has a space at one end, or a control character';
   if (/^(Grand )?(Totals?|TOTAL|Sum)$/.test(key)) return 'looks like the label of a row of totals';
   return key.startsWith('# ') ? 'looks like a comment' : undefined;
 }
 
-/** That output starts with the counts, and goes on with a line for each attribute, named in capitals. */
+/** The text output of `aws dynamodb scan` starts with the counts, and goes on with a line for each attribute, named in capitals. */
 export function refuseScanText(head: string, origin: Origin): void {
   if (/^(None\t)?\d+\t\d+(\tNone)?\r?\n[A-Z_][^a-z\t\n]*[\t\r\n]/.test(head))
     throw invalidFile(
@@ -64,39 +66,42 @@ function refuseUtf16({ text, line }: CsvRecord, delimiter: string, origin: Origi
 }
 
 /**
- * Watches for the start of a second file. It refuses one that the rows after it cannot be trusted
- * beyond, and gives the reason where only that row is bad.
+ * Returns a function that looks in each row for the start of a second file that was appended. It throws
+ * if the rows after that cannot be trusted, and returns an error if only this row is bad.
  */
-export function joinWatcher(
+export function secondFileWatcher(
   { delimiter, header, keyCells }: { delimiter: string; header?: CsvRecord; keyCells: string[] },
   origin: Origin,
   { firstRow, keyNames }: ReadOptions,
 ): (record: CsvRecord) => InvalidValue | undefined {
-  const names = header?.cells.map(loosely) ?? [];
+  const names = header?.cells.map(looseName) ?? [];
   const named = names.filter(Boolean);
-  const keys = keyCells.length > 0 ? keyCells.map(loosely) : named.slice(0, 1);
-  // Our exports put quotes that it does not need around the first cell of an item that spells the header.
+  const keys = keyCells.length > 0 ? keyCells.map(looseName) : named.slice(0, 1);
+  // If an item's cells spell the header, our exports mark it as data: they quote its first cell needlessly.
   const isMarkedAsData = ({ cells, quoted }: CsvRecord): boolean =>
     Boolean(quoted?.[0] && !header?.quoted?.[0]) &&
     cells.every((cell, index) => index === 0 || !quoted![index] || needsQuotes(unescapeFormula(cell)));
   const isHeader = (record: CsvRecord): boolean => {
     if (keys.length === 0 || !record.text.toLowerCase().includes(keys[0]!)) return false;
-    const cells = record.cells.map(loosely);
+    const cells = record.cells.map(looseName);
     if (!keys.every((key) => cells.includes(key)) || isMarkedAsData(record)) return false;
     const isNarrower = cells.every((cell) => named.includes(cell)) && new Set(cells).size === cells.length;
     return isNarrower || named.every((name) => cells.includes(name));
   };
 
   let hadDigits = false;
-  /** A row that has the keys' names for its key may head other columns, or be an item, as the language `id` is. */
-  const suspect = (record: CsvRecord): void => {
+  /**
+   * A row whose key cells hold the keys' own names may be a header with other columns. It may also be an
+   * item, such as that of the language `id`. It is refused only if it has no digit and the row before has.
+   */
+  const checkPossibleHeader = (record: CsvRecord): void => {
     const { cells, text, line } = record;
     const followsDigits = hadDigits;
     hadDigits = /\d/.test(text);
     if (!header || firstRow || hadDigits || isMarkedAsData(record)) return;
     if (
       !keyNames.every((name) => cells.includes(name)) ||
-      !keys.every((key) => cells.map(loosely).includes(key))
+      !keys.every((key) => cells.map(looseName).includes(key))
     )
       return;
     if (followsDigits)
@@ -111,18 +116,19 @@ export function joinWatcher(
   return (record) => {
     refuseUtf16(record, delimiter, origin);
     if (/^```\w*$/.test(record.text)) return new InvalidValue('it is the fence of a Markdown code block');
-    const isMarked = record.text.startsWith('\uFEFF');
+    const hasByteOrderMark = record.text.startsWith('\uFEFF');
     const cells = record.cells.map((cell, index) =>
-      isMarked && index === 0 ? cell.slice(1).replace(/^"(.*)"$/, '$1') : cell,
+      hasByteOrderMark && index === 0 ? cell.slice(1).replace(/^"(.*)"$/, '$1') : cell,
     );
     if (!isHeader({ ...record, cells })) {
-      if (isMarked)
+      if (hasByteOrderMark)
         return new InvalidValue(
           'it starts with a byte-order mark, as a file that was joined to another does',
         );
-      return void suspect(record);
+      checkPossibleHeader(record);
+      return undefined;
     }
-    if (cells.map(loosely).join() === names.join())
+    if (cells.map(looseName).join() === names.join())
       return new InvalidValue('it repeats the header, as where files were joined');
     throw invalidFile(
       origin,

@@ -4,7 +4,7 @@ import type { Origin, ReadOptions } from '../contract/reading';
 import type { CsvLayout } from './header';
 import type { CsvRecord } from './records';
 
-/** Some writers leave out a row's last cells if they are empty. Any other misfit is a bad row. */
+/** Some writers leave out a row's last cells if they are empty. Any other mismatch makes a bad row. */
 export function widthChecker(
   { delimiter, columns, header, sample }: CsvLayout,
   mayBeUnnamed: (index: number) => boolean,
@@ -17,21 +17,21 @@ export function widthChecker(
   let hasWarned = false;
 
   return ({ cells, line, lacksLineEnd }) => {
-    const misfit = (advice = ''): InvalidValue =>
+    const mismatch = (advice = ''): InvalidValue =>
       new InvalidValue(
         `it has ${cells.length} ${cells.length === 1 ? 'cell, which does' : 'cells, which do'} not fit the ${columns.filter(Boolean).length} named columns${advice}`,
       );
     if (cells.some((cell, index) => !columns[index] && cell.trim() !== '' && !mayBeUnnamed(index)))
-      throw misfit();
+      throw mismatch();
     if (cells.length >= width) return;
-    if (!mayBeShort) throw misfit();
+    if (!mayBeShort) throw mismatch();
     if (lacksLineEnd)
-      throw misfit(
+      throw mismatch(
         ', and the file ends there, as one that is cut short does. Get the file again; or if it is whole, end it with a line break',
       );
     // A footer, a note or a row with another delimiter would otherwise be taken for a key.
     if (cells.length === 1)
-      throw misfit(
+      throw mismatch(
         `. If it is a row, put ${delimiter === '\t' ? 'a tab' : `"${delimiter}"`} after it; if not, remove it`,
       );
     if (hasWarned) return;
