@@ -1,15 +1,14 @@
+/** A table's capacity changes during a job. One worker looks now and then, and the job's record tells the others. */
 import { scalingService, withScaling } from '../dynamodb/tables/auto-scaling';
 import { describeTable, isEmulated, isSameTable } from '../dynamodb/tables/describe-table';
 import type { JobRecord, Plan, TableRole } from '../job/record';
 import { type TableInfo, exists } from '../job/table';
 import { updateJob } from '../store/job-store';
 import { type PlannedJob, briefContext, withWarnings } from './context';
-import { takesAllWarnings } from './impact';
+import { noBudgetWarnings } from './impact';
 import type { Runtime } from './runtime';
 
-/* A table's capacity changes during a job. One worker looks now and then, and the job's record tells the others. */
-
-const BEATS_PER_LOOK = 30;
+const HEARTBEATS_PER_LOOK = 30;
 
 type Tables = Partial<Pick<Plan, TableRole>>;
 
@@ -61,8 +60,9 @@ export async function followCapacity(
 ): Promise<void> {
   const { store, heartbeatMs, retry } = runtime;
   const { id, attempt, passNumber, run } = latest();
-  const periodMs = BEATS_PER_LOOK * heartbeatMs;
+  const periodMs = HEARTBEATS_PER_LOOK * heartbeatMs;
   const look = async (period: number): Promise<void> => {
+    // Of all the workers, only the first to count this period looks.
     const isFirst = (await store.ledger.add(`${id}#${attempt}#look#${period}`, 1)) === 1;
     if (!isFirst) return;
     const tables = await changedTables({ ...runtime, retry: { ...retry, signal } }, latest(), false);
@@ -70,11 +70,10 @@ export async function followCapacity(
       if (job.status !== 'running' || job.attempt !== attempt || job.passNumber !== passNumber) return;
       const plan = { ...job.plan!, ...tables };
       // The plan cannot size every job, and a maximum may have been lifted since.
-      const warnings = isEmulated(plan.table) ? [] : takesAllWarnings(job.request, plan);
+      const warnings = isEmulated(plan.table) ? [] : noBudgetWarnings(job.request, plan);
       const changed = withWarnings({ ...job, plan }, new Set(warnings));
-      return Object.keys(tables).length > 0 || changed.warnings.length > job.warnings.length
-        ? changed
-        : undefined;
+      const hasNews = Object.keys(tables).length > 0 || changed.warnings.length > job.warnings.length;
+      return hasNews ? changed : undefined;
     });
   };
   while (!signal.aborted) {

@@ -1,3 +1,4 @@
+/** What a job will do to its tables, said before it starts. */
 import { ownServers } from '../aws/network/route';
 import { DEFAULT_SHARE, budgetOf, canGrow, secondsFor, shareOf } from '../dynamodb/pacing/budget-rules';
 import { takesSample } from '../flow/sample';
@@ -8,8 +9,6 @@ import type { AnyRequest } from '../job/request';
 import type { TableInfo } from '../job/table';
 import { tableUsed } from './layout';
 
-/* What a job will do to its tables, said before it starts. */
-
 const DIRECTIONS = ['read', 'write'] as const;
 const FIELDS = { read: 'maxReadUnits', write: 'maxWriteUnits' };
 /** A job that is over this soon is no threat to an application. */
@@ -19,33 +18,47 @@ const DAY_SECONDS = 86_400;
 /** `fileBytes` is the size of what a job reads instead of its table. */
 export function impactWarnings(request: AnyRequest, plan: Plan, fileBytes = 0): string[] {
   if (request.method === 'recreate' && !request.dryRun) return [];
-  const { items, bytesPerItem } = plan.size;
-  const written = (plan.matching?.items ?? items) * (takesSample(request) ? request.sample! : 1);
-  const units = {
-    read: (items * bytesPerItem * (request.sample ?? 1)) / READ_UNIT_BYTES,
-    write: Math.max(written * writeUnits(bytesPerItem), fileBytes / bytesPerItem),
-  };
-  const secondsOf = (direction: Direction): number => {
-    const table = tableUsed(request, plan, direction);
-    return table ? secondsFor(units[direction], request, table, direction) : 0;
-  };
-  const slowest = secondsOf('read') > secondsOf('write') ? 'read' : 'write';
-  const days = secondsOf(slowest) / DAY_SECONDS;
-  const { name, replicas } = tableUsed(request, plan, 'write') ?? {};
-  return [
-    replicas &&
-      `Every change to table "${name}" also reaches its replicas in ${replicas.map(({ region }) => region).join(', ')}, and is billed in each region.`,
-    days > 1 &&
+  const seconds = expectedSeconds(request, plan, fileBytes);
+  const slowest = seconds.read > seconds.write ? 'read' : 'write';
+  const warnings: string[] = [];
+
+  const written = tableUsed(request, plan, 'write');
+  if (written?.replicas) {
+    const regions = written.replicas.map(({ region }) => region).join(', ');
+    warnings.push(
+      `Every change to table "${written.name}" also reaches its replicas in ${regions}, and is billed in each region.`,
+    );
+  }
+  const days = seconds[slowest] / DAY_SECONDS;
+  if (days > 1) {
+    warnings.push(
       `This job may take about ${Number(days.toPrecision(2))} days. To shorten it, raise "${FIELDS[slowest]}", and the ${slowest} capacity of the table and its indexes.`,
-    ...(secondsOf(slowest) > MOMENT_SECONDS ? takesAllWarnings(request, plan) : []),
-    ...DIRECTIONS.map((direction) => {
-      const table = tableUsed(request, plan, direction);
-      return table && defaultBudgetWarning(request, table, direction);
-    }),
-  ].filter((warning) => typeof warning === 'string');
+    );
+  }
+  if (seconds[slowest] > MOMENT_SECONDS) warnings.push(...noBudgetWarnings(request, plan));
+  for (const direction of DIRECTIONS) {
+    const table = tableUsed(request, plan, direction);
+    const warning = table && defaultBudgetWarning(request, table, direction);
+    if (warning) warnings.push(warning);
+  }
+  return warnings;
 }
 
-export function takesAllWarnings(request: AnyRequest, plan: Plan): string[] {
+function expectedSeconds(request: AnyRequest, plan: Plan, fileBytes: number): Record<Direction, number> {
+  const { items, bytesPerItem } = plan.size;
+  const written = (plan.matching?.items ?? items) * (takesSample(request) ? request.sample! : 1);
+  const secondsOf = (units: number, direction: Direction): number => {
+    const table = tableUsed(request, plan, direction);
+    return table ? secondsFor(units, request, table, direction) : 0;
+  };
+  return {
+    read: secondsOf((items * bytesPerItem * (request.sample ?? 1)) / READ_UNIT_BYTES, 'read'),
+    write: secondsOf(Math.max(written * writeUnits(bytesPerItem), fileBytes / bytesPerItem), 'write'),
+  };
+}
+
+/** For each on-demand table on which nothing limits the job. */
+export function noBudgetWarnings(request: AnyRequest, plan: Plan): string[] {
   const written = tableUsed(request, plan, 'write');
   return DIRECTIONS.flatMap((direction) => {
     const table = tableUsed(request, plan, direction);

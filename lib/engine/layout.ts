@@ -1,3 +1,4 @@
+/** Into how many segments a job is split, and how many workers read them at once. */
 import { budgetOf } from '../dynamodb/pacing/budget-rules';
 import { type Processors, updatesPerSecond } from '../flow/processor';
 import { takesSample } from '../flow/sample';
@@ -20,15 +21,15 @@ const SEGMENT = { items: 200_000, bytes: 200e6 };
 /** A worker with less than this share of a budget is not worth having. Lambda bills for each one's time. */
 const MIN_UNITS_PER_WORKER = { inProcess: 10, onLambda: 100 };
 const MIN_SAMPLED_SEGMENTS = 32;
-/** A tiny share splits the table finer than `MAX_SEGMENTS`, so as to be read in this many places. */
+/** A sample reads at least this many segments, even if the table must be split finer than `MAX_SEGMENTS` for that. */
 const MIN_PLACES = 8;
 
-type Sized = Pick<Plan, TableRole | 'size'>;
+type SizedTables = Pick<Plan, TableRole | 'size'>;
 
 /** Partitions split in halves, so a power of two gives each of them the same number of segments. */
 const powerOfTwo = (least: number): number => 2 ** Math.max(0, Math.ceil(Math.log2(least)));
 
-export function chooseLayout(request: AnyRequest, plan: Sized, host: Processors): Layout {
+export function chooseLayout(request: AnyRequest, plan: SizedTables, host: Processors): Layout {
   const { items, bytesPerItem, exact } = plan.size;
   const workers = exact ? 1 : (request.concurrency ?? usefulWorkers(plan, host));
   const bySize = Math.max(
@@ -38,8 +39,8 @@ export function chooseLayout(request: AnyRequest, plan: Sized, host: Processors)
     request.sample ? MIN_SAMPLED_SEGMENTS / request.sample : 0,
   );
   // Each worker gets the same number of segments, so that none is left alone at the end.
-  const round = request.concurrency ? 1 : workers;
-  const usual = request.segments ?? Math.min(MAX_SEGMENTS, round * powerOfTwo(bySize / round));
+  const multipleOf = request.concurrency ? 1 : workers;
+  const usual = request.segments ?? Math.min(MAX_SEGMENTS, multipleOf * powerOfTwo(bySize / multipleOf));
   const { total, segments } = takesSample(request)
     ? sampledSegments(request.sample!, usual)
     : { total: usual, segments: Math.max(1, Math.round(usual * (request.sample ?? 1))) };
@@ -51,14 +52,14 @@ export function chooseLayout(request: AnyRequest, plan: Sized, host: Processors)
   };
 }
 
-/** However few segments are asked for, a real sample has enough to be near its share, and never has all. */
+/** For a job that writes out a share of its table: enough segments to come near that share, and never all of them. */
 function sampledSegments(share: number, usual: number): Pick<Layout, 'total' | 'segments'> {
   const enough = Math.min(MAX_SEGMENTS, Math.max(usual, MIN_SAMPLED_SEGMENTS / share));
   const total = Math.ceil(Math.max(enough, MIN_PLACES / share));
   return { total, segments: Math.min(total - 1, Math.round(total * share)) };
 }
 
-function usefulWorkers({ table, target = table, size }: Sized, host: Processors): number {
+function usefulWorkers({ table, target = table, size }: SizedTables, host: Processors): number {
   const writeLimit = Math.max(
     target.warm.write ?? 0,
     target.capacity.write ?? 0,
@@ -73,6 +74,7 @@ function usefulWorkers({ table, target = table, size }: Sized, host: Processors)
     writeLimit / PARTITION.write,
     readLimit / PARTITION.read,
   );
+  // Enough workers to keep every partition busy, and enough processor time for the table's write rate.
   const toSpread = Math.min(WORKERS_AT_DEFAULT_QUOTA, powerOfTwo(2 * partitions));
   const perWorker = Math.min(PARTITION.write, updatesPerSecond(host));
   const toKeepUp = powerOfTwo(
@@ -84,7 +86,7 @@ function usefulWorkers({ table, target = table, size }: Sized, host: Processors)
 /** The table that the job reads, or writes, if it does. */
 export function tableUsed(
   request: AnyRequest,
-  { table, target = table }: Sized,
+  { table, target = table }: SizedTables,
   direction: Direction,
 ): TableInfo | undefined {
   const operation = operationOf(request);
@@ -94,14 +96,14 @@ export function tableUsed(
 }
 
 /** The job's budget in one direction, if it has one. */
-export function budgetUnits(request: AnyRequest, plan: Sized, direction: Direction): number {
+export function budgetUnits(request: AnyRequest, plan: SizedTables, direction: Direction): number {
   const table = tableUsed(request, plan, direction);
   return (table && budgetOf(request, table, direction)?.units) ?? Infinity;
 }
 
 /**
- * The rate that a table is known to take from each of `workers`, each of which may be at a single partition.
- * Under a lower budget there is none: a quick search ends at the budget before it can overshoot.
+ * The rate at which each worker may start, judging by the table's warm throughput. It is at most what one
+ * partition takes. If the budget is lower there is none, since speeding up to the budget is quick and safe.
  */
 export function warmRate(
   { warm, capacity }: TableInfo,
@@ -118,13 +120,18 @@ export function needsRegroup(workers: number | undefined, wanted: number): boole
 }
 
 /** How many workers run at once. Budgets and capacity change, so this is not part of the layout. */
-export function concurrencyOf(request: AnyRequest, plan: Sized, layout: Layout, host: Processors): number {
+export function concurrencyOf(
+  request: AnyRequest,
+  plan: SizedTables,
+  layout: Layout,
+  host: Processors,
+): number {
   const most = Math.min(layout.concurrency, layout.segments);
   if (request.concurrency) return most;
-  const least = Math.max(
+  const minUnitsEach = Math.max(
     writeUnits(plan.size.bytesPerItem),
     host.inProcess ? MIN_UNITS_PER_WORKER.inProcess : MIN_UNITS_PER_WORKER.onLambda,
   );
   const budget = Math.min(budgetUnits(request, plan, 'read'), budgetUnits(request, plan, 'write'));
-  return Math.min(most, 2 ** Math.max(0, Math.floor(Math.log2(budget / least))));
+  return Math.min(most, 2 ** Math.max(0, Math.floor(Math.log2(budget / minUnitsEach))));
 }

@@ -1,3 +1,4 @@
+/** A job belongs to the tables that it began with. Its checkpoints say nothing about others of the same names. */
 import {
   EMULATOR_ACCOUNT,
   describeTable,
@@ -11,8 +12,6 @@ import { JobError } from '../job/errors';
 import { type Place, describePlace, isSamePlace } from '../job/place';
 import type { TableRole } from '../job/record';
 import { type TableInfo, exists } from '../job/table';
-
-/* A job belongs to the tables that it began with. Its checkpoints say nothing about others of the same names. */
 
 async function eachTable(
   job: Context,
@@ -38,7 +37,7 @@ export function refuseOtherPlaces(job: Context, advice: string): Promise<void> {
     const handle = job.handle(role);
     const now = await findEndpoint(handle);
     const then = table.place ?? placeInArn(table, now);
-    // Another endpoint is not even asked.
+    // The account is looked up only if the endpoint is the same, so that no request goes to another.
     if (isSamePlace(then, now)) {
       const found = await findTable(handle);
       if (found) now.account = accountIn(found.TableArn);
@@ -53,7 +52,7 @@ export function refuseOtherPlaces(job: Context, advice: string): Promise<void> {
   });
 }
 
-/** All that a job which was stored without its place can tell. */
+/** Earlier releases stored no place. The table's ARN tells its account and region, though not its endpoint. */
 function placeInArn(table: TableInfo, now: Place): Place {
   if (!exists(table) || isEmulated(table)) return now;
   return { ...now, account: accountIn(table.arn), region: table.arn.split(':')[3]! };

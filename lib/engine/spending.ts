@@ -1,3 +1,4 @@
+/** Counts the capacity and the money that a job uses, and holds it to its limits. */
 import { Budget } from '../dynamodb/pacing/budget';
 import { type BudgetRule, budgetOf } from '../dynamodb/pacing/budget-rules';
 import type { Meter } from '../dynamodb/pacing/channel';
@@ -10,8 +11,8 @@ import type { TableInfo } from '../job/table';
 import type { Runtime } from './runtime';
 
 /** How long a Lambda worker's booking of a budget lasts. Each booking is a write to the job table. */
-const LEASE_MS = 500;
-/** A budget that went unused for longer than this is gone. */
+const BOOKING_MS = 500;
+/** A job that fell behind its budget may make up for this much time, and no more. */
 const CATCH_UP_MS = 100;
 /** Together, Lambda workers may spend this share of a cost cap before they report it. */
 const UNREPORTED_SHARE = 0.02;
@@ -25,7 +26,7 @@ function costOfUsage(
   return consumed ? costOn(table, units, direction) : costOf(units, direction, table.tableClass);
 }
 
-/** Only counts. */
+/** A meter that adds to `tally`, and limits nothing. */
 export function countingMeter(tally: Tally, table: TableInfo, direction: Direction): Meter {
   return {
     async admit() {},
@@ -59,6 +60,7 @@ export class Spending {
     let table: TableInfo;
     let rule: BudgetRule | undefined;
     let budget: Budget | undefined;
+    // A table's capacity, and with it the budget, may change while the worker runs.
     const refresh = (): void => {
       if (table === this.job.plan[role]) return;
       table = this.job.plan[role]!;
@@ -68,7 +70,7 @@ export class Spending {
         const name = this.ledgerName(rule.name);
         const reserve = (milliseconds: number): Promise<number> =>
           store.ledger.reserve(name, milliseconds, retry.clock.now() - CATCH_UP_MS);
-        budget = new Budget(rule.units, reserve, retry.clock, host.inProcess ? 0 : LEASE_MS);
+        budget = new Budget(rule.units, reserve, retry.clock, host.inProcess ? 0 : BOOKING_MS);
         this.budgets.push(budget);
       }
       budget.unitsPerSecond = rule.units;
@@ -83,7 +85,11 @@ export class Spending {
       record: (usage) => {
         countingMeter(tally, table, direction).record(usage);
         const { estimate, units, consumed } = usage;
-        if (rule) budget!.adjust((consumed && rule.weigh ? rule.weigh(consumed) : units) - estimate);
+        // `admit` booked the estimate, so only the difference is left to book.
+        if (rule) {
+          const used = consumed && rule.weigh ? rule.weigh(consumed) : units;
+          budget!.adjust(used - estimate);
+        }
         this.unreportedUsd += costOfUsage(usage, table, direction) - costOn(table, estimate, direction);
       },
     };
@@ -112,11 +118,9 @@ export class Spending {
   private async spend(usd: number): Promise<void> {
     const cap = this.job.request.maxCostUsd;
     this.unreportedUsd += usd;
-    if (
-      !cap ||
-      (!this.runtime.host.inProcess && this.unreportedUsd < (cap * UNREPORTED_SHARE) / this.concurrency)
-    )
-      return;
+    if (!cap) return;
+    const mayKeepUsd = (cap * UNREPORTED_SHARE) / this.concurrency;
+    if (!this.runtime.host.inProcess && this.unreportedUsd < mayKeepUsd) return;
     if ((await this.report()) > cap) {
       throw new JobError(
         'CostCapReached',

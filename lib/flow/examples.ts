@@ -3,11 +3,11 @@ import { type Item, keyId, pick, sameItem } from '../items/item';
 import { keyDigest } from '../items/key-digests';
 import { encodeItem } from '../items/typed-json';
 import { shorten } from '../job/errors';
-import type { AnyRequest } from '../job/request';
 import type { ChangeExample, ItemChange, Result, TypedJson } from '../job/results';
 import type { KeyAttribute } from '../job/table';
 import { changeOf } from '../words/changes';
 import type { Context, EndedPass, Slice } from './context';
+import { slot } from './slot';
 
 const KINDS = ['deleted', 'changed', 'added', 'unchanged', 'dropped'] as const;
 /** How many are shown of the only kind that occurs, and of each of several. */
@@ -25,12 +25,11 @@ interface Example {
   change: ItemChange;
 }
 
-export interface ExampleOutput {
+const notes = slot<{
   shown: Partial<Record<Kind, Example[]>>;
+  /** What the transform made of the first item that it changed. */
   transformed: ItemChange[];
-}
-
-type ExampleSlice = Slice<AnyRequest, unknown, ExampleOutput>;
+}>();
 
 export function kindOfChange(before: Item | undefined, after: Item | undefined): Exclude<Kind, 'dropped'> {
   if (!after) return 'deleted';
@@ -39,7 +38,7 @@ export function kindOfChange(before: Item | undefined, after: Item | undefined):
 }
 
 /** `before` is what the written table holds. */
-export function noteChange(slice: ExampleSlice, keys: KeyAttribute[], before?: Item, after?: Item): void {
+export function noteChange(slice: Slice, keys: KeyAttribute[], before?: Item, after?: Item): void {
   const kind = kindOfChange(before, after);
   const item = (before ?? after)!;
   keep(slice, kind, () => ({
@@ -52,7 +51,7 @@ export function noteChange(slice: ExampleSlice, keys: KeyAttribute[], before?: I
 }
 
 /** `results` are what a transform has made of an item of the source, or of a row. */
-export function noteTransformed(slice: ExampleSlice, source: Item, results: Item[]): void {
+export function noteTransformed(slice: Slice, source: Item, results: Item[]): void {
   if (!slice.request.dryRun) return;
   const { keys } = slice.plan.table;
   if (results.length === 0) {
@@ -62,15 +61,20 @@ export function noteTransformed(slice: ExampleSlice, source: Item, results: Item
       change: changeOf('dropped', typedKey(source, keys)),
     }));
   }
-  if (slice.output.transformed || (results.length === 1 && sameItem(source, results[0]!))) return;
-  slice.output.transformed = results
+  const noted = notes.of(slice);
+  if (noted.transformed || (results.length === 1 && sameItem(source, results[0]!))) return;
+  noted.transformed = results
     .slice(0, SHOWN.ofOneKind)
     .map((result) => changeOf('transformed', typedKey(source, keys), encodeItem(source), encodeItem(result)));
 }
 
-function keep({ output, index }: ExampleSlice, kind: Kind, make: () => Example): void {
-  const kept = ((output.shown ??= {})[kind] ??= []);
-  if (kept.length < (index < SEGMENTS_THAT_KEEP_MORE ? SHOWN.ofOneKind : 1)) kept.push(make());
+function keep(slice: Slice, kind: Kind, make: () => Example): void {
+  const noted = notes.of(slice);
+  noted.shown ??= {};
+  noted.shown[kind] ??= [];
+  const kept = noted.shown[kind];
+  const most = slice.index < SEGMENTS_THAT_KEEP_MORE ? SHOWN.ofOneKind : 1;
+  if (kept.length < most) kept.push(make());
 }
 
 /** A row may get its key only from the transform. */
@@ -85,10 +89,13 @@ function shown(item: Item): TypedJson | string {
   return json.length > MAX_EXAMPLE_CHARS ? shorten(json, MAX_EXAMPLE_CHARS) : typed;
 }
 
-/** Which of several items with one key stays is not known, so an example at a contested key is a last resort, and says so. */
+/**
+ * Picks the examples of a dry run. A key is contested if several items would be written to it. Which of
+ * them stays is not known, so an example at such a key is a last resort, and says so.
+ */
 export async function examplesOf(
   job: Context,
-  ended: EndedPass<ExampleOutput>,
+  ended: EndedPass,
   isContested: (digest: string) => boolean,
 ): Promise<Result> {
   // An import's transform runs in the pass before.
@@ -96,10 +103,10 @@ export async function examplesOf(
   const earlier = previous
     ? await job.store.withOutput(await job.store.listSegments(job.id, previous.number))
     : [];
-  const segments: { output: Partial<ExampleOutput> }[] = [...earlier, ...ended.segments];
+  const noted = notes.ofEach({ segments: [...earlier, ...ended.segments] });
 
   const byKind = KINDS.map((kind) => {
-    const all = segments.flatMap(({ output }) => output.shown?.[kind] ?? []);
+    const all = noted.flatMap((one) => one.shown?.[kind] ?? []);
     const certain = all.filter(({ digest }) => !isContested(digest));
     return certain.length > 0 ? certain : all.slice(0, 1).map(asContested);
   }).filter((examples) => examples.length > 0);
@@ -108,7 +115,7 @@ export async function examplesOf(
 
   const examples = chosen.filter(({ change }) => !change.contested).map(({ items }) => items);
   const changes = chosen.map(({ change }) => change);
-  const transformed = segments.find(({ output }) => output.transformed)?.output.transformed;
+  const transformed = noted.find((one) => one.transformed)?.transformed;
   return { ...(changes.length > 0 && { examples, changes }), ...(transformed && { transformed }) };
 }
 

@@ -5,7 +5,7 @@
 import { type StoredFile, byLocation } from '../files/storage/storage';
 import { JobError } from '../job/errors';
 import type { PassRef, SegmentRecord } from '../job/record';
-import type { Context, Slice } from './context';
+import type { Context, EndedPass, Slice } from './context';
 import { slot } from './slot';
 
 /** How long a worker may buffer its output, which is how much work a crash repeats. */
@@ -57,6 +57,15 @@ export function hasParts(segment: Pick<Slice, 'output'>, kind: PartKind): boolea
   return partCounts.of(segment)[kind] !== undefined;
 }
 
+/** How many parts the sink of a pass has written in all. */
+export function partCountOf(ended: Pick<EndedPass, 'segments'>): number {
+  return totalOf(partCounts.ofEach(ended).map(({ parts = {} }) => parts));
+}
+
+function totalOf(counts: PartsByLease[]): number {
+  return counts.flatMap((byLease) => Object.values(byLease)).reduce((sum, count) => sum + count, 0);
+}
+
 function nextNumber(slice: PartWriter, kind: PartKind): number {
   return (partCounts.of(slice)[kind]?.[slice.lease] ?? 0) + 1;
 }
@@ -94,9 +103,7 @@ export function sortParts(
     return !location.endsWith('.tmp') && number! <= (counts.get(index!)?.[lease!] ?? 0);
   };
   const parts = files.filter(isCounted).sort(byLocation);
-  const expected = [...counts.values()]
-    .flatMap((byLease) => Object.values(byLease))
-    .reduce((sum, count) => sum + count, 0);
+  const expected = totalOf([...counts.values()]);
   if (parts.length !== expected)
     throw workLost(`${folder} has ${parts.length} of the ${expected} parts that the job wrote there`);
   return { parts, strays: files.filter((file) => !isCounted(file)) };

@@ -75,11 +75,8 @@ export class ExecutionRunner implements Runner {
       const message = `The execution ended (${error ?? status}) before the job did. Resume the job.`;
       return { status: 'failed', error: { code: 'ExecutionEnded', message } };
     } catch (error) {
-      if (
-        !isNamed(error, 'ExecutionDoesNotExist') ||
-        this.retry.clock.now() - run.startedAt < LAUNCH_TIMEOUT_MS
-      )
-        return undefined;
+      const mayStillStart = this.retry.clock.now() - run.startedAt < LAUNCH_TIMEOUT_MS;
+      if (!isNamed(error, 'ExecutionDoesNotExist') || mayStillStart) return undefined;
       return {
         status: 'failed',
         error: { code: 'NotStarted', message: "The job's execution was never started. Resume the job." },

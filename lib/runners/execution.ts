@@ -1,3 +1,4 @@
+/** What the state machine's states do, apart from its workers. A bare request is one that came to it directly, not through the API. */
 import { type Directive, type Progress, finish } from '../engine/finish';
 import { fingerprintOf, newJob, plan } from '../engine/plan';
 import type { Runtime } from '../engine/runtime';
@@ -21,7 +22,7 @@ export interface Execution {
 }
 
 /** These messages can quote items, and Lambda writes a thrown error to its log. */
-const QUOTING: ErrorCode[] = [
+const CODES_THAT_QUOTE_ITEMS: ErrorCode[] = [
   'KeyMismatch',
   'TransformFailed',
   'BadRows',
@@ -36,7 +37,7 @@ type Outcome = Pick<JobRecord, 'id' | 'status' | 'error'>;
 /** Why a job did not succeed, in words that are safe to log. */
 export function failureText({ id, error }: Outcome): string {
   if (!error) return `Job ${id} was cancelled.`;
-  return `${error.code}: job ${id} failed. ${QUOTING.includes(error.code) ? 'Its record has the details.' : error.message}`;
+  return `${error.code}: job ${id} failed. ${CODES_THAT_QUOTE_ITEMS.includes(error.code) ? 'Its record has the details.' : error.message}`;
 }
 
 /** Fails the execution from within a task. A Fail state would only fail again when redriven. */
@@ -58,9 +59,9 @@ export async function beginExecution(
   execution: Execution,
 ): Promise<Directive> {
   const { jobId, attempt } = (input ?? {}) as Partial<RunRef>;
-  const known =
+  const isPlanned =
     typeof jobId === 'string' && typeof attempt === 'number' && !('operation' in (input as object));
-  if (known && (await loadJob(runtime.store, jobId)).run.id !== execution.Id && !execution.RedriveTime) {
+  if (isPlanned && (await loadJob(runtime.store, jobId)).run.id !== execution.Id && !execution.RedriveTime) {
     throw executionError({
       id: jobId,
       status: 'failed',
@@ -70,11 +71,8 @@ export async function beginExecution(
       },
     });
   }
-  return continueExecution(
-    runtime,
-    known ? { jobId, attempt } : await planBare(runtime, input, execution),
-    execution,
-  );
+  const run = isPlanned ? { jobId, attempt } : await planBare(runtime, input, execution);
+  return continueExecution(runtime, run, execution);
 }
 
 /** Every later state but the workers'. */
@@ -84,10 +82,8 @@ export async function continueExecution(
   execution: Execution,
 ): Promise<Directive> {
   try {
-    const directive = await finish(
-      runtime,
-      execution.RedriveTime ? await redriven(runtime, progress, execution) : progress,
-    );
+    const current = execution.RedriveTime ? await afterRedrive(runtime, progress, execution) : progress;
+    const directive = await finish(runtime, current);
     if (directive.next === 'end' && directive.job.status !== 'succeeded') throw executionError(directive.job);
     return directive;
   } catch (error) {
@@ -99,20 +95,16 @@ export async function continueExecution(
 }
 
 /** A redrive resumes a job that stopped before it. One that stopped after it stays stopped. */
-async function redriven(runtime: Runtime, progress: Progress, execution: Execution): Promise<Progress> {
+async function afterRedrive(runtime: Runtime, progress: Progress, execution: Execution): Promise<Progress> {
   const { jobId } = progress;
   let job = await loadJob(runtime.store, jobId);
-  const ours = job.run.id === execution.Id;
-  if (
-    job.plan &&
-    job.stop &&
-    job.stop.at < Date.parse(execution.RedriveTime!) &&
-    (ours || job.status !== 'running')
-  ) {
+  const isOurs = job.run.id === execution.Id;
+  const stoppedBefore = job.stop !== undefined && job.stop.at < Date.parse(execution.RedriveTime!);
+  if (job.plan && stoppedBefore && (isOurs || job.status !== 'running')) {
     const stopping = await finish(runtime, { jobId, attempt: job.attempt });
     if (stopping.next === 'wait') return { jobId, attempt: job.attempt };
     job = await reopen(runtime, jobId, {}, runOf(execution.Id, runtime.retry.clock.now()));
-  } else if (!ours && job.status !== 'succeeded') return progress;
+  } else if (!isOurs && job.status !== 'succeeded') return progress;
   return job.attempt === progress.attempt ? progress : { jobId, attempt: job.attempt };
 }
 
@@ -134,22 +126,21 @@ async function planBare(runtime: Runtime, input: unknown, execution: Execution):
       refuseLocalFields(request);
       job = await plan(runtime, draft(request));
     } catch (error) {
-      const keep =
-        typeof input === 'object' &&
-        input &&
-        !Array.isArray(input) &&
-        JSON.stringify(input).length < MAX_KEPT_INPUT_CHARS;
-      const at = retry.clock.now();
+      const now = retry.clock.now();
       job = finalizeJob(
-        {
-          ...draft((keep ? input : {}) as JobRequest),
-          stop: { status: 'failed', error: refusalOf(error), at },
-        },
+        { ...draft(inputToKeep(input)), stop: { status: 'failed', error: refusalOf(error), at: now } },
         [],
-        at,
+        now,
       );
     }
     if (await store.saveJob({ ...job, revision: (existing?.revision ?? 0) + 1 }))
       return { jobId, attempt: job.attempt };
   }
+}
+
+/** A refused input is stored as the job's request, if it is an object of modest size. */
+function inputToKeep(input: unknown): JobRequest {
+  const isObject = typeof input === 'object' && input !== null && !Array.isArray(input);
+  const fits = isObject && JSON.stringify(input).length < MAX_KEPT_INPUT_CHARS;
+  return (fits ? input : {}) as JobRequest;
 }

@@ -43,7 +43,7 @@ export class LocalRunner implements Runner {
     if (this.runs.has(run.id) || run.process?.pid !== process.pid) return;
     if (this.closed) throw new Error('this process is stopping');
     const controller = childController();
-    const stopPulse = this.pulse(run);
+    const stopPulse = this.startPulse(run);
     const ended = this.drive(jobId, attempt, controller).finally(() => {
       stopPulse();
       this.runs.delete(run.id);
@@ -92,16 +92,15 @@ export class LocalRunner implements Runner {
     const runtime = this.runtime();
     let directive = await finish(runtime, { jobId, attempt });
     while (directive.next !== 'end') {
-      const cause =
-        directive.next === 'work'
-          ? await this.pool(directive, controller)
-          : await runtime.retry.clock.sleep(WAIT_MS);
-      directive = await finish(runtime, { ...directive, cause: cause ?? undefined });
+      let cause: string | undefined;
+      if (directive.next === 'work') cause = await this.runWorkers(directive, controller);
+      else await runtime.retry.clock.sleep(WAIT_MS);
+      directive = await finish(runtime, { ...directive, cause });
     }
   }
 
   /** Works through the segments, and returns the first failure. One failure stops them all. */
-  private async pool(
+  private async runWorkers(
     directive: Directive & { next: 'work' },
     controller: AbortController,
   ): Promise<string | undefined> {
@@ -109,32 +108,38 @@ export class LocalRunner implements Runner {
     const queue = [...directive.segments];
     const options = { signal: controller.signal, neighbours: new Neighbours(() => queue.length > 0) };
     const complete = async (task: Task): Promise<void> => {
-      for (let failures = 0; ;) {
+      let failures = 0;
+      for (;;) {
         try {
           if ((await work(this.runtime(), task, options)).done) return;
         } catch (error) {
-          if (error instanceof JobStopped || ++failures >= WORKER_TRIES) throw error;
+          failures++;
+          if (error instanceof JobStopped || failures >= WORKER_TRIES) throw error;
         }
       }
     };
     let cause: string | undefined;
     const worker = async (): Promise<void> => {
       while (queue.length > 0 && !controller.signal.aborted) {
-        await complete({ jobId, attempt, passNumber, wanted, segment: queue.shift()! }).catch(
-          (error: unknown) => {
+        try {
+          await complete({ jobId, attempt, passNumber, wanted, segment: queue.shift()! });
+        } catch (error) {
+          if (error instanceof Regroup) {
             // The others end their pages, and stop by themselves.
-            if (error instanceof Regroup) return void (queue.length = 0);
+            queue.length = 0;
+          } else {
             cause ??= messageOf(error);
             controller.abort(new JobStopped());
-          },
-        );
+          }
+        }
       }
     };
     await Promise.all(Array.from({ length: concurrency }, worker));
     return cause;
   }
 
-  private pulse(run: Run): () => void {
+  /** Keeps the run's pulse file fresh, and returns the function that removes it. */
+  private startPulse(run: Run): () => void {
     if (!this.home) return () => {};
     const file = this.pulseFile(run);
     try {

@@ -30,6 +30,7 @@ export function workerSlots(store: DynamoDbStore, limit: () => Promise<number>):
       const others = jobs.filter(({ id, stop }) => id !== job.id && !stop);
       const slots = Math.max(1, most - others.filter(readsStream).length);
       const ids = [job, ...others.filter((other) => !readsStream(other))].map(({ id }) => id).sort();
+      // With three jobs, the second one's slots are 1, 4, 7 and so on.
       const step = Math.min(ids.length, slots);
       const first = ids.indexOf(job.id) % step;
       const share = Math.ceil((slots - first) / step);
@@ -39,8 +40,10 @@ export function workerSlots(store: DynamoDbStore, limit: () => Promise<number>):
       for (let tried = 0; tried < Math.min(share, MAX_TRIES); tried++) {
         const slot = first + step * ((start + tried) % share);
         // A slot that is not given back is free again at `until`.
-        if (await store.holdSlot(slot, holder, until))
-          return async () => void (await store.holdSlot(slot, holder, 0).catch(() => undefined));
+        if (!(await store.holdSlot(slot, holder, until))) continue;
+        return async () => {
+          await store.holdSlot(slot, holder, 0).catch(() => undefined);
+        };
       }
       throw new NoFreeWorker();
     },

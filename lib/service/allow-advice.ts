@@ -1,3 +1,4 @@
+/** The command that would allow what a stack's allow-list has refused. */
 import { shellWord } from '../words/shell';
 import type { AllowList } from './allow-list';
 
@@ -12,10 +13,10 @@ export const ALLOW_SETTINGS = [
   'enableStreams',
 ] as const;
 
-export type Change = Partial<Pick<AllowList, (typeof ALLOW_SETTINGS)[number]>>;
+export type AllowListChange = Partial<Pick<AllowList, (typeof ALLOW_SETTINGS)[number]>>;
 
 /** A deployment forgets the context of the one before, so the command repeats every setting. */
-export function deployCommand(list: AllowList, change: Change): string {
+export function deployCommand(list: AllowList, change: AllowListChange): string {
   const settings = ALLOW_SETTINGS.map((name): [string, string] => [
     name,
     String(change[name] ?? (list[name] || '')),

@@ -3,7 +3,7 @@ import type { Guard } from '../engine/runtime';
 import { splitS3 } from '../files/storage/storage';
 import { JobError } from '../job/errors';
 import { type AnyRequest, TABLE_ARN, type TableAddress, addressOf } from '../job/request';
-import { type Change, deployCommand } from './allow-advice';
+import { type AllowListChange, deployCommand } from './allow-advice';
 
 /** What a deployed stack may touch. IAM enforces the same; this gives the better message. */
 export interface AllowList {
@@ -29,16 +29,12 @@ export const JOBS_PREFIX = 'jobs/';
 
 const OWN_STREAM = 'A table that has a stream of its own can be followed without "enableStream"';
 
+/** In a pattern, `*` matches anything. */
 export function matches(patterns: string[], text: string): boolean {
-  return patterns.some((pattern) =>
-    new RegExp(
-      `^${pattern
-        .split('*')
-        .map((part) => part.replace(/\W/g, '\\$&'))
-        .join('.*')}$`,
-      's',
-    ).test(text),
-  );
+  return patterns.some((pattern) => {
+    const literals = pattern.split('*').map((literal) => literal.replace(/\W/g, '\\$&'));
+    return new RegExp(`^${literals.join('.*')}$`, 's').test(text);
+  });
 }
 
 /** What an entry of `buckets` reaches, for the guard and for IAM alike. */
@@ -49,7 +45,7 @@ export function reachOfBucket(entry: string): { bucket: string; keys: string } {
 
 export function guardOf(list: AllowList): Guard {
   const [, partition, ownRegion, ownAccount] = TABLE_ARN.exec(list.jobTableArn) ?? [];
-  const refuse = (what: string, how: string, change?: Change): never => {
+  const refuse = (what: string, how: string, change?: AllowListChange): never => {
     const command = change
       ? ` For a stack that is set up with -c, run: npx ${deployCommand(list, change)}`
       : '';
@@ -62,14 +58,29 @@ export function guardOf(list: AllowList): Guard {
     name.startsWith('arn:')
       ? name
       : `arn:${partition}:dynamodb:${region ?? ownRegion}:${roleArn?.split(':')[4] ?? ownAccount}:table/${name}`;
-  const [tables, readOnlyTables] = [list.tables, list.readOnlyTables].map((entries) =>
-    entries.map((name) => arnOf({ name })),
-  );
+  const tables = list.tables.map((name) => arnOf({ name }));
+  const readOnlyTables = list.readOnlyTables.map((name) => arnOf({ name }));
 
   const entryOf = (arn: string): string => arn.replace(arnOf({ name: '' }), '');
 
+  /** `withTable` is "tables" as it would have to be. */
+  const refuseReadOnly = (address: TableAddress, enablesStream: boolean, withTable: string[]): void => {
+    const arn = arnOf(address);
+    const consequence = enablesStream ? `, so the job may not turn its stream on. ${OWN_STREAM}` : '';
+    const what = `Table "${address.name}" is read-only for this stack${consequence}`;
+    const others = list.readOnlyTables.filter((name) => arnOf({ name }) !== arn);
+    const pattern = others.find((name) => matches([arnOf({ name })], arn));
+    if (pattern) refuse(what, `narrow "${pattern}" in "readOnlyTables", and have the table in "tables"`);
+
+    const how = 'move it from "readOnlyTables" to "tables"';
+    const change = { tables: withTable, readOnlyTables: others };
+    if (enablesStream && !list.enableStreams)
+      refuse(what, `set "enableStreams", and ${how}`, { ...change, enableStreams: true });
+    refuse(what, how, change);
+  };
+
   return {
-    entries: [...tables!, ...readOnlyTables!].map(entryOf),
+    entries: [...tables, ...readOnlyTables].map(entryOf),
 
     table(address, need) {
       const arn = arnOf(address);
@@ -85,26 +96,10 @@ export function guardOf(list: AllowList): Guard {
         });
       }
       const enables = need === 'enable stream';
-      const isListed = matches(tables!, arn);
+      const isListed = matches(tables, arn);
       const withTable = isListed ? list.tables : [...list.tables, entry];
-      if (matches(readOnlyTables!, arn)) {
-        if (need !== 'read' && need !== 'follow') {
-          const what = `Table "${address.name}" is read-only for this stack${enables ? `, so the job may not turn its stream on. ${OWN_STREAM}` : ''}`;
-          const others = list.readOnlyTables.filter((name) => arnOf({ name }) !== arn);
-          const pattern = others.find((name) => matches([arnOf({ name })], arn));
-          if (pattern)
-            refuse(what, `narrow "${pattern}" in "readOnlyTables", and have the table in "tables"`);
-          const alsoEnable = enables && !list.enableStreams;
-          refuse(
-            what,
-            `${alsoEnable ? 'set "enableStreams", and ' : ''}move it from "readOnlyTables" to "tables"`,
-            {
-              ...(alsoEnable && { enableStreams: true }),
-              tables: withTable,
-              readOnlyTables: others,
-            },
-          );
-        }
+      if (matches(readOnlyTables, arn)) {
+        if (need !== 'read' && need !== 'follow') refuseReadOnly(address, enables, withTable);
       } else if (!address.roleArn && !isListed) {
         // Under a role, the role's own policy is the allow-list.
         refuse(`Table "${address.name}" is not on this stack's allow-list`, `add "${entry}" to "tables"`, {

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { fingerprintOf, newJob, plan } from '../engine/plan';
 import type { Runtime } from '../engine/runtime';
-import { reconcile, requestStop, finalizeJob } from '../engine/stop';
+import { finalizeJob, reconcile, requestStop } from '../engine/stop';
 import { JobError, hasCode, messageOf } from '../job/errors';
 import type { Job, JobList, ListQuery, Preview, SegmentView } from '../job/job';
 import type { FindRequest, Found, TableList, TablesQuery } from '../job/look';
@@ -70,15 +70,18 @@ export class JobService implements Jobs {
         ? (host.pipes?.jobId ?? randomBytes(8).toString('hex'))
         : fingerprintOf(['key', idempotencyKey]);
     if (idempotencyKey === undefined || !(await store.getJob(id))) {
-      const job = await this.despiteDeadJobs(request, () =>
-        this.unlessStopped(signal, (runtime) =>
-          plan(runtime, newJob(id, request, startedBy, runner.newRun(id))),
-        ),
-      );
+      const planJob = (runtime: Runtime): Promise<JobRecord> =>
+        plan(runtime, newJob(id, request, startedBy, runner.newRun(id)));
+      const job = await this.retryAfterEndingDeadJobs(request, () => this.unlessStopped(signal, planJob));
       if (await store.saveJob(job)) return this.launch(job);
     }
 
-    const job = await reconcile(this.runtime, await loadJob(store, id));
+    return this.replay(id, request, signal);
+  }
+
+  /** Answers a request whose idempotency key already has a job. */
+  private async replay(id: string, request: JobRequest, signal?: AbortSignal): Promise<Job> {
+    const job = await reconcile(this.runtime, await loadJob(this.runtime.store, id));
     await this.unlessStopped(signal, (runtime) => refuseFalseReplay(runtime, job, request));
     // The first call may have died between storing the job and launching it.
     if (job.error?.code === 'NotStarted') return this.resume(id, {}, signal);
@@ -105,14 +108,16 @@ export class JobService implements Jobs {
         return [];
       });
     const jobs = (await Promise.all(page.jobs.map(viewIfReadable))).flat();
+    // Looking at a job may have ended it, so its status is checked again.
     return {
       ...page,
-      jobs: jobs.filter(({ status }) => status === (query.status ?? status)),
+      jobs: query.status ? jobs.filter(({ status }) => status === query.status) : jobs,
       ...(warnings.length > 0 && { warnings }),
     };
   }
 
   async cancel(id: string): Promise<Job> {
+    // This ends the job first, if its runner is gone.
     await this.get(id);
     const job = await updateJob(this.runtime.store, id, (job) => {
       if (job.status !== 'running')
@@ -132,8 +137,8 @@ export class JobService implements Jobs {
     const { request } = await this.get(id);
     const run = this.runtime.runner.newRun(id);
     // Not `unlessStopped`: once the job is stored as running, it must be launched.
-    const reopened = await this.despiteDeadJobs(request, () =>
-      reopen(this.heeding(signal), id, limits, run).catch(orCancelled(signal)),
+    const reopened = await this.retryAfterEndingDeadJobs(request, () =>
+      reopen(this.runtimeWith(signal), id, limits, run).catch(orCancelled(signal)),
     );
     return this.launch(reopened);
   }
@@ -150,7 +155,10 @@ export class JobService implements Jobs {
   }
 
   /** A job whose runner has died is stored as running until someone looks at it. It must keep no other out. */
-  private async despiteDeadJobs(request: AnyRequest, prepare: () => Promise<JobRecord>): Promise<JobRecord> {
+  private async retryAfterEndingDeadJobs(
+    request: AnyRequest,
+    prepare: () => Promise<JobRecord>,
+  ): Promise<JobRecord> {
     try {
       return await prepare();
     } catch (error) {
@@ -174,7 +182,7 @@ export class JobService implements Jobs {
     return hasEndedOne;
   }
 
-  private heeding(signal?: AbortSignal): Runtime {
+  private runtimeWith(signal?: AbortSignal): Runtime {
     return { ...this.runtime, retry: { ...this.runtime.retry, signal } };
   }
 
@@ -182,7 +190,7 @@ export class JobService implements Jobs {
     signal: AbortSignal | undefined,
     prepare: (runtime: Runtime) => Promise<Value>,
   ): Promise<Value> {
-    return prepare(this.heeding(signal))
+    return prepare(this.runtimeWith(signal))
       .finally(() => signal?.throwIfAborted())
       .catch(orCancelled(signal));
   }
@@ -210,9 +218,10 @@ export class JobService implements Jobs {
   private async view(stored: JobRecord): Promise<Job> {
     const segments: SegmentRecord[] = stored.final ? [] : await currentSegments(this.runtime.store, stored);
     // Lambda workers ask after their execution themselves, and Step Functions allows few such calls.
-    const attended =
+    const hasLambdaWorkers =
       !this.runtime.host.inProcess && segments.some((segment) => isWorking(segment, this.now()));
-    return viewJob(attended ? stored : await reconcile(this.runtime, stored), segments, this.now());
+    const job = hasLambdaWorkers ? stored : await reconcile(this.runtime, stored);
+    return viewJob(job, segments, this.now());
   }
 
   private now(): number {

@@ -26,7 +26,8 @@ export async function listTables(runtime: Runtime, { match, next = '' }: TablesQ
     .filter((name) => name > next && allows(runtime, name, 'read'))
     .filter((name) => match === undefined || (!isArn(name) && matches([match], name)))
     .sort();
-  const warnings = (match || next ? [] : patterns.filter(isArn)).map(
+  const unlisted = match || next ? [] : patterns.filter(isArn);
+  const warnings = unlisted.map(
     (pattern) => `Tables that match ${pattern} in another account or region are not listed.`,
   );
 
@@ -34,12 +35,13 @@ export async function listTables(runtime: Runtime, { match, next = '' }: TablesQ
   const until = clock.now() + READING_MS;
   let done = 0;
   do {
-    const some = names.slice(done, (done += DESCRIBED_AT_ONCE)).map((name) =>
+    const some = names.slice(done, done + DESCRIBED_AT_ONCE).map((name) =>
       summaryOf(runtime, name).catch((error: unknown) => {
         if (!hasCode(error, 'AccessDenied', 'KeyInaccessible')) throw error;
         warnings.push(`Table "${name}" is left out, since access to it was denied.`);
       }),
     );
+    done += DESCRIBED_AT_ONCE;
     for (const table of await Promise.all(some)) if (table) tables.push(table);
   } while (done < Math.min(names.length, MAX_TABLES) && clock.now() < until);
   return {

@@ -21,7 +21,9 @@ export async function refuseFalseReplay(
       `${(job.request as AnyRequest).dryRun ? 'a dry run, ' : ''}with another request. Use a new key for a new request.`,
     );
 
-  const [then, now]: [AnyRequest, AnyRequest] = [job.request, withAbsolutePaths(request)];
+  // The same relative path may name another file, from another directory.
+  const then: AnyRequest = job.request;
+  const now: AnyRequest = withAbsolutePaths(request);
   if (then.file !== now.file || then.keys !== now.keys || then.report !== now.report)
     throw conflict(
       `with another file, ${then.file ?? then.keys ?? then.report}. Use a new key for a new file.`,

@@ -16,39 +16,8 @@ export function reopen(runtime: Runtime, id: string, limits: Limits, run: Run): 
   return updateJob(runtime.store, id, async (job) => {
     // Our own save, whose reply was lost.
     if (job.run.id === run.id && job.run.startedAt === run.startedAt) return undefined;
-    const { status, plan, final, finishedAt } = job;
-    if (status === 'running' || status === 'succeeded') {
-      throw new JobError(
-        'WrongStatus',
-        `Job ${id} ${status === 'running' ? 'is still running' : 'has succeeded'}. Only a failed or cancelled job can be resumed.`,
-      );
-    }
-    if (!plan || !final || !finishedAt)
-      throw new JobError(
-        'WrongStatus',
-        `Job ${id} was refused before it began, so there is nothing to resume. Start a new job.`,
-      );
-
-    if (job.result?.dryRun && limits.maxRejected === undefined) {
-      throw new JobError(
-        'WrongStatus',
-        `Job ${id} is a dry run that has read every item, so a resume would see nothing that has been fixed since. Start a new dry run.`,
-      );
-    }
-
-    if (plan.pipes?.output) {
-      throw new JobError(
-        'WrongStatus',
-        `Job ${id} wrote to a pipe, so it cannot be resumed. Start a new job. An export to a file can be resumed.`,
-      );
-    }
-
-    if (job.undoneBy) {
-      throw new JobError(
-        'WrongStatus',
-        `Job ${job.undoneBy} has begun to undo job ${id}, so that cannot go on. Once it is undone in full, start a new job.`,
-      );
-    }
+    assertResumable(job, limits);
+    const { plan, final, finishedAt } = job;
 
     const request = checkRequest({ ...job.request, ...limits });
     const { maxCostUsd = Infinity }: AnyRequest = request;
@@ -71,13 +40,11 @@ export function reopen(runtime: Runtime, id: string, limits: Limits, run: Run): 
         rejected: final.counts.rejected,
         passes: job.passNumber,
       },
-      ...{
-        stop: undefined,
-        error: undefined,
-        final: undefined,
-        finishedAt: undefined,
-        waitingSince: undefined,
-      },
+      stop: undefined,
+      error: undefined,
+      final: undefined,
+      finishedAt: undefined,
+      waitingSince: undefined,
     };
     const context = briefContext(runtime, reopened);
     await refuseOtherPlaces(
@@ -92,4 +59,42 @@ export function reopen(runtime: Runtime, id: string, limits: Limits, run: Run): 
     runtime.retry.signal?.throwIfAborted();
     return current;
   });
+}
+
+type EndedJob = JobRecord & Required<Pick<JobRecord, 'plan' | 'final' | 'finishedAt'>>;
+
+function assertResumable(job: JobRecord, limits: Limits): asserts job is EndedJob {
+  const { id, status, plan, final, finishedAt } = job;
+  if (status === 'running' || status === 'succeeded') {
+    throw new JobError(
+      'WrongStatus',
+      `Job ${id} ${status === 'running' ? 'is still running' : 'has succeeded'}. Only a failed or cancelled job can be resumed.`,
+    );
+  }
+  if (!plan || !final || !finishedAt)
+    throw new JobError(
+      'WrongStatus',
+      `Job ${id} was refused before it began, so there is nothing to resume. Start a new job.`,
+    );
+
+  if (job.result?.dryRun && limits.maxRejected === undefined) {
+    throw new JobError(
+      'WrongStatus',
+      `Job ${id} is a dry run that has read every item, so a resume would see nothing that has been fixed since. Start a new dry run.`,
+    );
+  }
+
+  if (plan.pipes?.output) {
+    throw new JobError(
+      'WrongStatus',
+      `Job ${id} wrote to a pipe, so it cannot be resumed. Start a new job. An export to a file can be resumed.`,
+    );
+  }
+
+  if (job.undoneBy) {
+    throw new JobError(
+      'WrongStatus',
+      `Job ${job.undoneBy} has begun to undo job ${id}, so that cannot go on. Once it is undone in full, start a new job.`,
+    );
+  }
 }

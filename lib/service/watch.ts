@@ -24,30 +24,37 @@ export async function watchJob(jobs: Jobs, started: Job, options: WatchOptions):
   let failure: { error: unknown } | undefined;
   const wake = (): void => nap.abort();
   ended
-    ?.catch((error: unknown) => (failure = { error }))
+    ?.catch((error: unknown) => {
+      failure = { error };
+    })
     .finally(wake)
     .catch(() => undefined);
   signal?.addEventListener('abort', wake);
   try {
-    for (
-      options.onProgress?.(job);
-      job.status === 'running' && !options.until?.(job);
-      options.onProgress?.(job)
-    ) {
-      if (signal?.aborted && !cancelled) {
-        cancelled = await jobs.cancel(job.id).then(Boolean, (error: unknown) => {
-          // It has just ended, or cannot be stopped yet.
-          if (hasCode(error, 'WrongStatus')) return false;
-          throw error;
-        });
-      }
-      await systemClock.sleep(options.intervalMs, nap.signal).catch(() => (nap = new AbortController()));
+    options.onProgress?.(job);
+    while (job.status === 'running' && !options.until?.(job)) {
+      if (signal?.aborted && !cancelled) cancelled = await tryToCancel(jobs, job.id);
+      await systemClock.sleep(options.intervalMs, nap.signal).catch(() => {
+        nap = new AbortController();
+      });
       if (failure) throw failure.error;
       job = await jobs.get(job.id);
+      options.onProgress?.(job);
     }
     return job;
   } finally {
     signal?.removeEventListener('abort', wake);
+  }
+}
+
+/** Returns false if the job has just ended, or cannot be stopped yet. */
+async function tryToCancel(jobs: Jobs, id: string): Promise<boolean> {
+  try {
+    await jobs.cancel(id);
+    return true;
+  } catch (error) {
+    if (hasCode(error, 'WrongStatus')) return false;
+    throw error;
   }
 }
 

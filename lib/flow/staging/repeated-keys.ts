@@ -1,25 +1,25 @@
 /** Counts the rows of an import whose key comes again, from a 64-bit hash of each key that is staged. */
 import { readWhole } from '../../files/storage/files';
-import { type Context, type EndedPass, type Slice, sumOutput } from '../context';
-import { type PartOutput, scratchOf, sortParts } from '../parts';
+import type { Context, EndedPass, Slice } from '../context';
+import { partCountOf, scratchOf, sortParts } from '../parts';
 import type { Ending } from '../pass';
+import { slot } from '../slot';
 
 /** 80 MB of hashes, which are sorted in memory. */
 const MAX_COUNTED_ROWS = 10_000_000;
 const HASH_BYTES = 8;
 
-interface Output extends PartOutput {
-  loggedParts: number;
-}
+/** How many of the segment's staged parts have a file of hashes. */
+const notes = slot<{ loggedParts: number }>();
 
 const folderOf = (job: Context<unknown>): string => `${scratchOf(job)}row-keys/`;
 
 export class KeyLog {
   private halves: number[] = [];
 
-  constructor(private readonly slice: Slice<unknown, unknown, Output>) {}
+  constructor(private readonly slice: Slice<unknown>) {}
 
-  /** `hash` is the 32 bits that staging has made of the key already. */
+  /** Staging has made a 32-bit `hash` of the key already. This adds 32 more bits, by another function. */
   add(id: string, hash: number): void {
     let other = id.length;
     for (let i = 0; i < id.length; i++) {
@@ -35,14 +35,14 @@ export class KeyLog {
     const bytes = Buffer.from(Int32Array.from(this.halves).buffer);
     this.halves = [];
     await slice.files.write(folderOf(slice) + part, bytes);
-    slice.output.loggedParts = (slice.output.loggedParts ?? 0) + 1;
+    const noted = notes.of(slice);
+    noted.loggedParts = (noted.loggedParts ?? 0) + 1;
   }
 }
 
-export async function countRepeats(job: Context, ended: EndedPass<Output>): Promise<Ending> {
-  const staged = sumOutput(ended, ({ parts = {} }) => Object.values(parts).reduce((sum, n) => sum + n, 0));
+export async function countRepeats(job: Context, ended: EndedPass): Promise<Ending> {
   // An earlier release, which may have begun the job, logged no keys.
-  if (sumOutput(ended, ({ loggedParts }) => loggedParts) !== staged) return {};
+  if (notes.sum(ended, 'loggedParts') !== partCountOf(ended)) return {};
   const { parts } = sortParts(await job.files.list(folderOf(job)), ended.segments, folderOf(job));
   const rows = parts.reduce((sum, { size }) => sum + size, 0) / HASH_BYTES;
   if (rows > MAX_COUNTED_ROWS) {

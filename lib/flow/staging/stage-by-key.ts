@@ -3,7 +3,7 @@ import { bytesOfLines, pack } from '../../files/storage/files';
 import { type Item, keyId } from '../../items/item';
 import { toTypedJson } from '../../items/typed-json';
 import type { Context, Slice } from '../context';
-import { type PartOutput, bufferTimer, nextPartName, scratchOf } from '../parts';
+import { bufferTimer, nextPartName, scratchOf } from '../parts';
 import type { Sink, Writer } from '../pass';
 import { KeyLog, countRepeats } from './repeated-keys';
 import { type CheckedItem, stagedLine } from './staged-line';
@@ -30,6 +30,7 @@ export function bucketsFor(
   return Math.min(MAX_BUCKETS, request.segments ?? (inputBytes < SMALL_INPUT_BYTES ? 1 : wanted));
 }
 
+/** FNV-1a, with its bits mixed once more. */
 function hashOf(text: string): number {
   let hash = 0x811c9dc5;
   for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
@@ -71,7 +72,7 @@ export function staged<Value>(buckets: number, describe: Describe<Value>): Sink<
 }
 
 function stager<Value>(
-  slice: Slice<unknown, unknown, PartOutput>,
+  slice: Slice<unknown>,
   buckets: number,
   describe: Describe<Value>,
   keyLog?: KeyLog,
@@ -97,16 +98,17 @@ function stager<Value>(
     async flush(must) {
       if (!isDue(bytes, must)) return false;
       if (rows.length === 0) return true;
-      const dealt = Array.from({ length: buckets }, (): StagedRow[] => []);
+      const byBucket = Array.from({ length: buckets }, (): StagedRow[] => []);
       // The sort is stable, so the rows of one key stay in order.
-      for (const row of rows.sort((a, b) => a.hash - b.hash)) dealt[row.hash % buckets]!.push(row);
-      [rows, bytes] = [[], 0];
+      for (const row of rows.sort((a, b) => a.hash - b.hash)) byBucket[row.hash % buckets]!.push(row);
+      rows = [];
+      bytes = 0;
       const name = nextPartName(slice);
       const writeBucket = async (own: StagedRow[], bucket: number): Promise<void> => {
         const text = Buffer.concat(own.map(({ page, start, end }) => page.subarray(start, end)));
         await slice.files.write(bucketFolder(slice, bucket) + name, await pack(text, 1));
       };
-      await pMap(dealt, writeBucket, { concurrency: PARALLEL_WRITES });
+      await pMap(byBucket, writeBucket, { concurrency: PARALLEL_WRITES });
       await keyLog?.store(name);
       return true;
     },

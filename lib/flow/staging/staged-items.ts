@@ -18,11 +18,9 @@ export function stagedLayout({ plan }: Context, buckets: number, previous?: Ende
 /** The parts of this segment's bucket, in the order of the input. */
 export async function stagedPieces(slice: Slice): Promise<Piece[]> {
   const parts = await partsOf(slice, bucketFolder(slice, slice.index), slice.pass.previous!);
-  return parts.map(
-    ({ location }) =>
-      () =>
-        unpackLines(slice.files, location),
-  );
+  return parts.map(({ location }) => {
+    return () => unpackLines(slice.files, location);
+  });
 }
 
 export function stagedItems(job: Context, buckets: number, { backwards = false }): Source<Item> {
@@ -30,11 +28,13 @@ export function stagedItems(job: Context, buckets: number, { backwards = false }
     layout: (previous) => stagedLayout(job, buckets, previous),
     async *pages(slice) {
       const inOrder = await stagedPieces(slice);
-      const pieces = backwards
-        ? inOrder.reverse().map((load) => async () => (await load()).reverse())
-        : inOrder;
+      const pieces = backwards ? inOrder.reverse().map(reversed) : inOrder;
       yield* linePages(slice, pieces, fromStagedLine);
     },
     originOf: (item) => ({ key: encodeItem(keyOf(item, job.plan.table.keys)) }),
   };
+}
+
+function reversed(load: Piece): Piece {
+  return async () => (await load()).reverse();
 }
