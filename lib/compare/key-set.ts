@@ -1,4 +1,7 @@
-/** Where a key of the target does not lead back to the source, hashes of the expected keys show what is extra. */
+/**
+ * If items get new keys, a key of the target cannot be looked up in the source. A diff then records the hash of
+ * each key that it expects, and an item of the target is extra if its key's hash is not among them.
+ */
 import { buffer } from 'node:stream/consumers';
 import type { StoredFile } from '../files/storage/storage';
 import type { Context, Slice } from '../flow/context';
@@ -14,11 +17,13 @@ export const KEYS_PER_SHARE = 4_000_000;
 const GATHERED_KEYS_PER_PART = 250_000;
 const GATHERING_WORKERS = { inProcess: 2, onLambda: 32 };
 
+/** The recorded keys are split by hash into `of` shares, each of which fits into memory. */
 export interface Share {
   /** The pass that recorded the keys. */
   from: PassRef;
   /** The number of the pass that sorted them into shares. Version 1 had none. */
   gatheredIn?: number;
+  /** The share that the target is being checked against. */
   index: number;
   of: number;
 }
@@ -107,15 +112,21 @@ export function unexpectedKeys(slice: Slice<unknown>, share: Share): (items: Ite
     const hashes = await loading;
     return items.filter((item) => {
       const hash = keyHash(slice.plan, item);
-      let [low, high] = [0, hashes.length];
-      while (low < high) {
-        const middle = (low + high) >> 1;
-        if (hashes[middle]! < hash) low = middle + 1;
-        else high = middle;
-      }
-      return shareOf(hash, share) === share.index && hashes[low] !== hash;
+      return shareOf(hash, share) === share.index && !includes(hashes, hash);
     });
   };
+}
+
+/** A binary search. */
+function includes(sorted: BigUint64Array, hash: bigint): boolean {
+  let low = 0;
+  let high = sorted.length;
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (sorted[middle]! < hash) low = middle + 1;
+    else high = middle;
+  }
+  return sorted[low] === hash;
 }
 
 async function partsOfShare(
@@ -130,11 +141,16 @@ async function partsOfShare(
   return sortParts(await slice.files.list(folder), [segment], folder).parts;
 }
 
+/** The share's hashes, sorted. */
 async function load(slice: Slice<unknown>, share: Share): Promise<BigUint64Array> {
   const pieces: BigUint64Array[] = [];
   for (const part of await partsOfShare(slice, share))
     pieces.push((await readHashes(slice, part)).filter((hash) => shareOf(hash, share) === share.index));
   const all = new BigUint64Array(pieces.reduce((sum, { length }) => sum + length, 0));
-  pieces.reduce((at, piece) => (all.set(piece, at), at + piece.length), 0);
+  let at = 0;
+  for (const piece of pieces) {
+    all.set(piece, at);
+    at += piece.length;
+  }
   return all.sort();
 }

@@ -12,6 +12,7 @@ import { decodeItem, encodeItem } from '../items/typed-json';
 import { JobError, hasCode } from '../job/errors';
 import type { PassRef } from '../job/record';
 import type { AnyRequest } from '../job/request';
+import type { TableInfo } from '../job/table';
 import type { Difference } from './look-up';
 
 /** One worker joins the parts, and on Lambda has five minutes for it. */
@@ -31,11 +32,22 @@ export async function checkReport({ files }: Context, report: string): Promise<v
     );
 }
 
-/** A cut-over repairs the target from its report. */
+/** A live copy always has a report, since its cut-over repairs the target from it. */
 export function isReported({ report, follow }: AnyRequest): boolean {
   return Boolean(report ?? follow);
 }
 
+export function reportLine({ kind, expected, actual }: Difference, target: Pick<TableInfo, 'keys'>): string {
+  const line = {
+    difference: kind,
+    key: encodeItem(keyOf((expected ?? actual)!, target.keys)),
+    expected: expected && encodeItem(expected),
+    actual: actual && encodeItem(actual),
+  };
+  return `${JSON.stringify(line)}\n`;
+}
+
+/** One worker's lines, until they are stored as a part. It keeps none if the job has no report. */
 export class ReportBuffer {
   text = '';
 
@@ -44,15 +56,7 @@ export class ReportBuffer {
   add(differences: Difference[]): void {
     const { request, plan } = this.slice;
     if (!isReported(request)) return;
-    for (const { kind, expected, actual } of differences) {
-      const line = {
-        difference: kind,
-        key: encodeItem(keyOf((expected ?? actual)!, plan.target!.keys)),
-        expected: expected && encodeItem(expected),
-        actual: actual && encodeItem(actual),
-      };
-      this.text += `${JSON.stringify(line)}\n`;
-    }
+    for (const difference of differences) this.text += reportLine(difference, plan.target!);
   }
 
   async store(): Promise<void> {

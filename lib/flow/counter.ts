@@ -53,6 +53,11 @@ interface PartialPage {
 
 const notes = slot<{ ahead: PartialPage }>();
 
+/** Whether the segment still keeps track of a page that broke off. */
+export function hasPartialPage(slice: Pick<Slice, 'output'>): boolean {
+  return notes.of(slice).ahead !== undefined;
+}
+
 /** A value, by the index of its entry in the page, and its index among those made of that entry. */
 export interface ValueRef {
   entryIndex: number;

@@ -11,19 +11,20 @@ export interface Page<Entry> {
   scanned: number;
   /** Where to go on from. Absent on the last page alone. */
   cursor?: string;
-  /** The same whenever the entry is read again. Only a source that feeds a table needs it. */
+  /** An id for the entry, which is the same whenever it is read again. Only a source that feeds a table needs it. */
   idOf?(index: number): string;
 }
 
 export interface Source<Entry> {
-  /** How it is split, where that differs from the plan's layout. */
+  /** How it is split into segments, where that differs from the plan. `previous` is the pass before this one. */
   layout(previous?: EndedPass): Partial<Layout>;
   /** From the slice's cursor on. If `attributes` is given, only they and the keys are needed. */
   pages(slice: Slice, attributes?: string[]): AsyncIterable<Page<Entry>>;
+  /** Names an entry, for messages and the rejects file. */
   originOf?(entry: Entry): Origin;
-  /** For an entry that the filter has no answer for. It is no match, and reaches neither transform nor sink. */
+  /** Rejects an entry for which the filter cannot be worked out. It then reaches neither transform nor sink. */
   rejectionOf?(this: void, entry: Entry): Rejection | undefined;
-  /** What becomes of an entry that is then not read again. */
+  /** The outcome that takes an item out of this source, such as `deleted` for a scan. A resumed page will not hold that item. */
   shrinks?: Done;
   end?(ended: EndedPass): Ending | Promise<Ending>;
 }
@@ -66,7 +67,7 @@ export interface Writer<Value> {
   flush?(must: boolean): Promise<boolean>;
   /** Looks which of its doubts landed. Only a writer that changes a table has any. */
   lookUp?(job: Context, doubts: Doubt[]): Promise<boolean[]>;
-  /** Whether writing a value again gives the same outcome, so that a crash costs no count. */
+  /** Whether writing a value again gives the same outcome, so that the counts stay true after a crash. */
   repeatable?: boolean;
 }
 
@@ -75,7 +76,7 @@ export interface Sink<Value> {
   /** The only attributes that it needs besides the keys, if not all. */
   attributes?: string[];
   changesTable?: boolean;
-  /** What takes its place in a dry run, which ends with it. */
+  /** The sink that a dry run uses instead. A dry run ends with the first pass that has one. */
   dryRun?: Sink<Value>;
   end?(ended: EndedPass): Ending | Promise<Ending>;
 }
@@ -142,5 +143,5 @@ export function pass<Name extends string, Entry, Value = Entry>(
   return { name, ...(flow as Flow) };
 }
 
-/** For a pass whose transform is the whole point. */
+/** A sink that discards its values, for a pass whose source or transform does all the work. */
 export const nowhere: Sink<unknown> = { open: () => ({ async write() {} }) };

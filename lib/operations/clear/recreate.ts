@@ -1,3 +1,4 @@
+/** Clears a table by dropping it and creating it again, one small step at a time. */
 import { isDeepStrictEqual } from 'node:util';
 import type { TableDescription } from '@aws-sdk/client-dynamodb';
 import { readPage } from '../../dynamodb/calls/scan';
@@ -27,7 +28,8 @@ export interface Recreation extends Finishing {
 
 /** How far from `askedAt` the table's creation can lie: the call's retries, and a clock that is off. */
 const CREATION_WINDOW_MS = 600_000;
-const ASKING_MS = 60_000;
+/** A CreateTable is sent only this soon after `askedAt` was saved. Later, a new time is saved first. */
+const MAX_ASKED_AGE_MS = 60_000;
 
 /** The table's definition, unless something about it would not survive. */
 export async function definitionToRestore(job: Context): Promise<Definition> {
@@ -75,6 +77,7 @@ async function readRestorable(job: Context): Promise<DefinitionReport> {
   return reading;
 }
 
+/** One step: check that the table can come back, drop it, create it, or apply its settings. */
 export async function recreate(job: Context, state: Recreation): Promise<Next<Recreation>> {
   const { stage, definition } = state;
   const { table } = job.plan;
@@ -89,13 +92,13 @@ export async function recreate(job: Context, state: Recreation): Promise<Next<Re
     result: { definition: saved },
   });
 
-  // A table on its way out is described without what identifies it, and whoever's it is, it will be gone.
-  const isGoing = found?.TableStatus === 'DELETING';
-  if (isGoing && stage !== 'checking') return { wait: 'table' };
+  // DescribeTable does not say which table it is that is being dropped. Whichever it is, it will soon be gone.
+  const isBeingDropped = found?.TableStatus === 'DELETING';
+  if (isBeingDropped && stage !== 'checking') return { wait: 'table' };
 
   if (stage !== 'creating') {
     if (!found && stage === 'dropping') return save('creating');
-    if (!isOriginal || isGoing)
+    if (!isOriginal || isBeingDropped)
       throw new JobError(
         'TableReplaced',
         `Someone else dropped or replaced table "${table.name}", so the job has left it alone. Start a new job.`,
@@ -105,12 +108,12 @@ export async function recreate(job: Context, state: Recreation): Promise<Next<Re
       if (hasCode(error, 'CannotRecreate', 'DeletionProtected')) return error;
       throw error;
     });
-    // The table has outlasted the reading, so it is whole, and the job may be given up.
+    // The table was still there after the reading, so nothing is lost, and the job may stop here.
     if (reading instanceof JobError) return { failure: reading, unstoppable: false };
     if (!reading || reading.changing) return { wait: 'table' };
     const current = reading.definition;
     if (stage === 'checking' || !state.proof || !isDeepStrictEqual(current, definition))
-      return (await prove(job, state, current)) ?? save('dropping', current);
+      return (await proveRestorable(job, state, current)) ?? save('dropping', current);
     await dropTable(handle);
     return { wait: 'table' };
   }
@@ -118,7 +121,7 @@ export async function recreate(job: Context, state: Recreation): Promise<Next<Re
   if (isOriginal) return save('dropping');
   if (!found) return create(job, state);
   const identity = state.proof?.identity;
-  if (!identity || !isSameIdentity(identity, identityOf(found))) return claim(job, state, found);
+  if (!identity || !isSameIdentity(identity, identityOf(found))) return adoptIfOwn(job, state, found);
   const finished = await finishTable(job, 'table', state, found);
   if (!('table' in finished)) return finished;
   if (finished.lacking.length > 0) {
@@ -132,7 +135,8 @@ export async function recreate(job: Context, state: Recreation): Promise<Next<Re
 
 /**
  * The table may have changed since it was last read, for instance before a resume. Just after a drop it
- * can still be described as ACTIVE, so a reading, or its failure, counts only if the table outlasts it.
+ * can still be described as ACTIVE, so a reading, or its failure, counts only if the table is still there
+ * afterwards. If it is not, this returns nothing.
  */
 async function readAgain(job: Context, found: TableDescription): Promise<DefinitionReport | undefined> {
   const table = tableInfo(found, job.plan.table.address);
@@ -143,13 +147,13 @@ async function readAgain(job: Context, found: TableDescription): Promise<Definit
 }
 
 /** The next step in showing that the table can come back, or nothing once that is shown. */
-async function prove(
+async function proveRestorable(
   job: Context,
   state: Recreation,
   definition: Definition,
 ): Promise<Next<Recreation> | undefined> {
-  const subject = subjectOf(definition);
-  if (subject && state.rehearsal?.of !== subject) {
+  const resources = subjectOf(definition);
+  if (resources && state.rehearsal?.of !== resources) {
     const rehearsal = await rehearse(job, definition);
     return rehearsal ? { wait: 'save', state: { ...state, rehearsal } } : { wait: 'table' };
   }
@@ -166,37 +170,34 @@ async function prove(
 async function create(job: Context, state: Recreation): Promise<Next<Recreation>> {
   const handle = job.handle('table');
   const now = handle.retry.clock.now();
-  const proving = (proof: Recreation['proof']): Recreation => ({ ...state, proof });
-  if (now - (state.proof?.askedAt ?? 0) > ASKING_MS)
-    return { wait: 'save', state: proving({ ...state.proof, askedAt: now }) };
+  const withProof = (proof: Recreation['proof']): Recreation => ({ ...state, proof });
+  if (now - (state.proof?.askedAt ?? 0) > MAX_ASKED_AGE_MS)
+    return { wait: 'save', state: withProof({ ...state.proof, askedAt: now }) };
   try {
     const identity = await createTable(handle, state.definition);
-    return identity ? { wait: 'save', state: proving({ identity }) } : { wait: 'table' };
+    return identity ? { wait: 'save', state: withProof({ identity }) } : { wait: 'table' };
   } catch (failure) {
     if (!hasCode(failure, 'AccessDenied', 'CannotRecreate', 'KeyInaccessible', 'CredentialsInvalid'))
       throw failure;
-    return { failure, state: proving({ ...state.proof, askedAt: undefined }) };
+    return { failure, state: withProof({ ...state.proof, askedAt: undefined }) };
   }
 }
 
 /**
- * Judges a table that no reply has named. It is the job's own, from a call whose reply was lost, only
- * if it appeared while that call was open, has the keys and indexes that it asked for, and is empty.
+ * A table of the right name exists, but the job has no reply from CreateTable for it. That reply may have been
+ * lost. The table is taken for the job's own only if it appeared while the call was open, has the keys and
+ * indexes that the call asked for, and is empty.
  */
-async function claim(job: Context, state: Recreation, found: TableDescription): Promise<Next<Recreation>> {
+async function adoptIfOwn(
+  job: Context,
+  state: Recreation,
+  found: TableDescription,
+): Promise<Next<Recreation>> {
   const { proof, definition } = state;
   const createdAt = found.CreationDateTime?.getTime() ?? NaN;
   const inTime = proof
     ? Math.abs(createdAt - (proof.askedAt ?? NaN)) < CREATION_WINDOW_MS
     : createdAt > Date.parse(job.createdAt) - CREATION_WINDOW_MS;
-  const outline = ({
-    KeySchema,
-    GlobalSecondaryIndexes = [],
-    LocalSecondaryIndexes = [],
-  }: Definition['shape']): unknown => [
-    KeySchema?.map(({ AttributeName }) => AttributeName),
-    [...GlobalSecondaryIndexes, ...LocalSecondaryIndexes].map(({ IndexName }) => IndexName).sort(),
-  ];
   if (inTime && !found.RestoreSummary) {
     if (!isReady(found)) return { wait: 'table' };
     const first = await readPage(
@@ -205,11 +206,19 @@ async function claim(job: Context, state: Recreation, found: TableDescription): 
       1,
     );
     const isEmpty = first.Count === 0 && !first.LastEvaluatedKey;
-    if (isEmpty && isDeepStrictEqual(outline(shapeOf(found)), outline(definition.shape)))
+    if (isEmpty && isDeepStrictEqual(keysAndIndexesOf(shapeOf(found)), keysAndIndexesOf(definition.shape)))
       return { wait: 'save', state: { ...state, proof: { identity: identityOf(found) } } };
   }
   throw new JobError(
     'TableReplaced',
     `Table "${job.plan.table.name}" was dropped, and the one that has its name now cannot be shown to be this job's own, so the job has left it alone. Compare its settings with "definition" in the job's result.`,
   );
+}
+
+function keysAndIndexesOf(shape: Definition['shape']): { keys: unknown; indexes: unknown } {
+  const indexes = [...(shape.GlobalSecondaryIndexes ?? []), ...(shape.LocalSecondaryIndexes ?? [])];
+  return {
+    keys: shape.KeySchema?.map(({ AttributeName }) => AttributeName),
+    indexes: indexes.map(({ IndexName }) => IndexName).sort(),
+  };
 }

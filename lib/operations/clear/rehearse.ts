@@ -1,3 +1,7 @@
+/**
+ * Only a new table shows whether a KMS key and a Kinesis stream can be used. So before a table that has
+ * either is dropped, an empty trial table tries them.
+ */
 import { isNamed } from '../../aws/retry/faults';
 import { briefly } from '../../aws/retry/retry';
 import { applySettings, describeFailures } from '../../dynamodb/definition/apply';
@@ -8,22 +12,21 @@ import { type TableHandle, findTable } from '../../dynamodb/tables/describe-tabl
 import type { Context } from '../../flow/context';
 import { JobError, hasCode, messageOf } from '../../job/errors';
 
-/* Only a new table shows whether a KMS key and a Kinesis stream can be used, so an empty one tries them. */
-
 /** The outcome, which is saved before the trial table is removed. */
 export interface Rehearsal {
   /** The key and the stream that were tried. */
   of: string;
+  /** Why a new table cannot use them, if it cannot. */
   obstacle?: string;
 }
 
 const MAX_NAME_LENGTH = 255;
 
-const keyOf = (shape: Definition['shape']): string | undefined => shape.SSESpecification?.KMSMasterKeyId;
+const kmsKeyOf = (shape: Definition['shape']): string | undefined => shape.SSESpecification?.KMSMasterKeyId;
 
-/** What there is to try, if anything. */
+/** The ARNs of the KMS key and the Kinesis streams, as one phrase. It is empty if there are none. */
 export function subjectOf({ shape, settings }: Definition): string {
-  const arns = [keyOf(shape), ...(settings.kinesis ?? []).map((one) => one.streamArn)];
+  const arns = [kmsKeyOf(shape), ...(settings.kinesis ?? []).map((one) => one.streamArn)];
   return arns.filter(Boolean).join(' and ');
 }
 
@@ -36,7 +39,8 @@ function trialTable(job: Context): TableHandle {
 
 /** One step of the rehearsal. Returns nothing while there is more to wait for. */
 export async function rehearse(job: Context, definition: Definition): Promise<Rehearsal | undefined> {
-  const [handle, of] = [trialTable(job), subjectOf(definition)];
+  const handle = trialTable(job);
+  const of = subjectOf(definition);
   const trial: Definition = {
     shape: {
       KeySchema: [{ AttributeName: 'pk', KeyType: 'HASH' }],
@@ -51,14 +55,14 @@ export async function rehearse(job: Context, definition: Definition): Promise<Re
   try {
     const found = await findTable(handle);
     if (!found) {
-      // Nothing is created without the right to remove it.
+      // This drops nothing. It fails if the job would not be allowed to remove the trial table.
       await dropTable(handle);
       // An account with no room for one more table answers as if it were throttling.
       await createTable({ ...handle, retry: briefly(handle.retry) }, trial);
     }
     if (!found || !isReady(found)) return undefined;
     // Left by an earlier try, since which the table's key has been changed.
-    if (keyOf(shapeOf(found)) !== keyOf(trial.shape)) {
+    if (kmsKeyOf(shapeOf(found)) !== kmsKeyOf(trial.shape)) {
       await dropTable(handle);
       return undefined;
     }
@@ -86,7 +90,7 @@ export async function rehearse(job: Context, definition: Definition): Promise<Re
   }
 }
 
-/** Says whether the trial table is out of the way. */
+/** One step towards removing the trial table. Returns true once it is gone, or must be left. */
 export async function removeTrialTable(job: Context): Promise<boolean> {
   const handle = trialTable(job);
   let found;

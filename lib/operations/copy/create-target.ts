@@ -1,3 +1,4 @@
+/** A copy's `createTarget`: a new table with the source's definition. */
 import { createTable } from '../../dynamodb/definition/create';
 import { findTable } from '../../dynamodb/tables/describe-table';
 import type { Context } from '../../flow/context';
@@ -5,6 +6,7 @@ import type { Next } from '../../flow/pass';
 import { type Finishing, finishTable, readSourceDefinition } from '../../write/new-table/apply-definition';
 
 export interface Creation extends Finishing {
+  /** The source's settings that the target will lack, in words. */
   notCarriedOver: string[];
 }
 
@@ -17,10 +19,12 @@ export async function planTarget(job: Context): Promise<Creation> {
   shape.GlobalSecondaryIndexes = shape.GlobalSecondaryIndexes?.map(({ WarmThroughput, ...index }) => index);
 
   const { table, target = table, connection } = job.plan;
-  const [from, to] = [table, target].map(({ address }) =>
-    JSON.stringify([job.clients.placeOf(address, connection), address.name.split(':')[4]]),
-  );
-  const keyStaysBehind = from !== to && shape.SSESpecification;
+  const placeOf = ({ address }: typeof table): string => {
+    const accountInArn = address.name.split(':')[4];
+    return JSON.stringify([job.clients.placeOf(address, connection), accountInArn]);
+  };
+  // A KMS key belongs to one account and region.
+  const keyStaysBehind = placeOf(table) !== placeOf(target) && shape.SSESpecification;
   if (keyStaysBehind) shape.SSESpecification = { Enabled: true, SSEType: 'KMS' };
 
   const notCarriedOver = [

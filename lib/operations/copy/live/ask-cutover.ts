@@ -29,19 +29,23 @@ export function withCutoverAsked(
     refuse(
       `is still in the phase "${job.pass?.name ?? 'preparing'}". Let the application write until it is in "${FOLLOW}".`,
     );
-  if (quick && !keepsKeys({ request: job.request, plan: job.plan! }))
-    refuse(
-      'may give items new keys, so only a full comparison can show that the target is right. Leave "quick" out.',
-    );
-  if (quick && (job.plan!.state as LiveState).live.comparisons)
-    refuse(
-      'has had a full cut-over that did not succeed, and may have found differences that a quick one would miss. Leave "quick" out.',
-    );
-  if (quick && (job.plan!.state as LiveState).live.audit?.gaveUp)
-    refuse('has found differences between the tables, and has not mended them. Leave "quick" out.');
-  if (quick && !job.result?.comparedAt)
-    refuse('has not yet compared the tables. Wait until its result has "comparedAt", or leave "quick" out.');
+  const obstacle = quick && obstacleToQuick(job);
+  if (obstacle) refuse(obstacle);
   const requestedAt = new Date(now).toISOString();
   const cutover: Cutover = { status: 'running', requestedAt, quick, maxRepairs };
   return { ...job, result: { ...job.result, cutover } };
+}
+
+/** A quick cut-over makes no comparison of its own, so it relies on the one that the follower has made. */
+function obstacleToQuick({ request, plan, result }: JobRecord): string | undefined {
+  const { live } = plan!.state as LiveState;
+  if (!keepsKeys({ request, plan: plan! }))
+    return 'may give items new keys, so only a full comparison can show that the target is right. Leave "quick" out.';
+  if (live.comparisons)
+    return 'has had a full cut-over that did not succeed, and may have found differences that a quick one would miss. Leave "quick" out.';
+  if (live.audit?.gaveUp)
+    return 'has found differences between the tables, and has not mended them. Leave "quick" out.';
+  if (!result?.comparedAt)
+    return 'has not yet compared the tables. Wait until its result has "comparedAt", or leave "quick" out.';
+  return undefined;
 }

@@ -1,4 +1,7 @@
-/** The stream as a source. A record only says that a key is dirty: its item is read again. */
+/**
+ * The stream as a source. A record only says that a key has changed, and its item is then read from the
+ * table. So neither the order of records nor their repeats matter.
+ */
 import { getBatches } from '../../../dynamodb/calls/batch-get';
 import type { StreamRecord } from '../../../dynamodb/calls/stream';
 import type { EndedPass, Slice } from '../../../flow/context';
@@ -15,15 +18,17 @@ import { type Head, readUpTo } from './shards';
 import { type LiveJob, nowOf, remember, streamOf } from './state';
 
 const MAX_RECORDS = 1000;
-/** Pages are sized by their keys, and a hot key has many records. So this many are read, unless items are large. */
-const LEAST = { records: 100, bytes: 1e6 };
+/** A page's size counts keys, but one key may have many records. So at least this many are read, unless items are large. */
+const MIN_READ = { records: 100, bytes: 1e6 };
 
+/** A key of the source for which the target may be out of date. */
 export interface Dirty {
   key: Item;
   /** What the item was before each of its records, as far as the stream tells. */
   olds: Item[];
+  /** Absent if the item has been deleted. */
   current?: Item;
-  /** No record names it, so the target is probably right already. */
+  /** It comes from the audit, and not from a record, so the target is looked at before it is written. */
   audited?: boolean;
 }
 
@@ -32,6 +37,7 @@ export interface Position {
   startedAt: number;
   heads?: Head[];
   audit?: Audit;
+  /** As in `Live`. */
   checkedReturn?: number;
   /** When a record was last read. */
   changedAt?: number;
@@ -73,7 +79,7 @@ export class Reading {
 
   /** Reads each shard once. `look` is shown the records before their page is made. */
   async *round(thorough = false, look?: (records: StreamRecord[]) => void): AsyncIterable<Page<Dirty>> {
-    const least = Math.min(LEAST.records, LEAST.bytes / this.slice.plan.size.bytesPerItem);
+    const least = Math.min(MIN_READ.records, MIN_READ.bytes / this.slice.plan.size.bytesPerItem);
     const limit = Math.ceil(Math.min(MAX_RECORDS, Math.max(least, this.slice.pageSize())));
     this.reader.refuseExpired();
     for await (const records of this.reader.round({ limit, thorough })) {
@@ -99,7 +105,7 @@ export class Reading {
   }
 
   page(entries: Dirty[]): Page<Dirty> {
-    // The output is saved even if the page breaks off, so it tells only of what is done.
+    // Notes are saved even if the page breaks off, so this moves on only when there is nothing left to write.
     if (entries.length === 0) streamNotes.of(this.slice).readUpTo = this.readUpTo();
     this.position.heads = this.reader.heads;
     // A key that comes again may have changed again, so no entry is ever taken for one that was done.
@@ -140,7 +146,10 @@ export function lastPosition(ended: EndedPass): Position {
   return streamNotes.ofEach(ended)[0]!.last!;
 }
 
-/** Each worker asks the history before it writes. The first after a resume or a sleep also looks at the target. */
+/**
+ * Before a worker writes, it checks that no other job has taken the target. The first worker after a resume,
+ * or after the machine has slept, also looks at the target's items.
+ */
 async function checkTarget({ slice, position }: Reading): Promise<void> {
   await refuseTakenTarget(slice);
   if (!slice.pass.changesTable) return;

@@ -29,6 +29,7 @@ export function applying<Name extends string>(
   });
 }
 
+/** Whether records from before this pass began may still be unread. */
 function isBehind(reading: Reading): boolean {
   return reading.reader.heads.length === 0 || reading.readUpTo() < reading.position.startedAt;
 }
@@ -64,10 +65,11 @@ export function following(job: LiveJob): PassStage<typeof FOLLOW> {
   });
 }
 
+/** Applies the stream as it comes, and audits the target while the stream is idle. */
 async function* follow(reading: Reading): AsyncIterable<Page<Dirty>> {
   const { slice, position, reader } = reading;
   const times = followTimes(slice.host);
-  // The job's result changes only between passes.
+  // The job's result changes only between passes, so the pass ends when there is something to add to it.
   const hasNews = (): boolean =>
     isAudited(position.audit) !== isAudited(slice.state.live.audit) ||
     (hasParts(slice, 'rejectParts') && !slice.result?.rejectsFile);
@@ -83,7 +85,11 @@ async function* follow(reading: Reading): AsyncIterable<Page<Dirty>> {
       const idle = reading.now() - (position.changedAt ?? position.startedAt);
       if (reader.atTip || startedAt - reading.readUpTo() < CURRENT_MS)
         dueAt = reading.now() + Math.min(times.idlePoll, Math.max(times.poll, idle * BACK_OFF));
-    } else if (isAudited(position.audit)) yield await reading.nap();
-    else yield* auditPage(reading, (expected ??= await expectedItems(slice)));
+    } else if (isAudited(position.audit)) {
+      yield await reading.nap();
+    } else {
+      expected ??= await expectedItems(slice);
+      yield* auditPage(reading, expected);
+    }
   } while (!isOver());
 }

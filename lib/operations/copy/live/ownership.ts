@@ -9,7 +9,7 @@ import { jobsNaming, mayHaveWritten, writersOf, writtenTable } from '../../../st
 import type { LiveState } from './state';
 
 /** What the checks need of a job. It may be one that is still being planned. */
-type Asking = Pick<Context, 'id' | 'createdAt' | 'request' | 'plan' | 'store'>;
+type CheckedJob = Pick<Context, 'id' | 'createdAt' | 'request' | 'plan' | 'store'>;
 
 function isLive({ request }: JobRecord): boolean {
   const { follow }: AnyRequest = request;
@@ -29,7 +29,7 @@ export function hasClaimed({ plan }: Pick<JobRecord, 'plan'>): boolean {
  * A migration is stored first, and then looks for others. So of two that start together at least one
  * sees the other, and the owner need not mind a migration that has yet to look.
  */
-export async function refuseTakenTarget(job: Asking): Promise<void> {
+export async function refuseTakenTarget(job: CheckedJob): Promise<void> {
   const isOwner = hasClaimed(job);
   let rival: JobRecord | undefined;
   for await (const other of writersOf(job.store, job.plan.target!)) {
@@ -53,7 +53,7 @@ function mayHaveWrittenSince(other: JobRecord, since: string): boolean {
   return mayHaveWritten(other) || wasCutOver(other);
 }
 
-function takenBy(job: Asking, rival: JobRecord): JobError {
+function takenBy(job: CheckedJob, rival: JobRecord): JobError {
   const target = `table "${job.plan.target!.name}"`;
   const source = `"${rival.plan!.table.name}"`;
   if (wasCutOver(rival))
@@ -75,7 +75,7 @@ function takenBy(job: Asking, rival: JobRecord): JobError {
 }
 
 /** Two migrations in opposite directions would put stale items over the application's writes. */
-async function refuseCircle({ id, store, plan }: Asking): Promise<void> {
+async function refuseCircle({ id, store, plan }: CheckedJob): Promise<void> {
   const { table, target = table } = plan;
   if (!exists(target)) return;
   for await (const other of writersOf(store, table)) {
@@ -90,7 +90,7 @@ async function refuseCircle({ id, store, plan }: Asking): Promise<void> {
 }
 
 /** Refuses any other kind of job that would write to a table while a live migration follows into it. */
-export async function refuseFollowedTable(job: Asking): Promise<void> {
+export async function refuseFollowedTable(job: CheckedJob): Promise<void> {
   const table = writtenTable(job as Pick<JobRecord, 'request' | 'plan'>);
   if (!table || job.request.follow) return;
   for await (const other of writersOf(job.store, table)) {

@@ -8,7 +8,8 @@ import { type Head, firstHeads, isAwaited, isWaiting, nextHeads, readUpTo } from
 const MAX_SHARDS = 500;
 /** Records last 24 hours. */
 const MAX_AGE_MS = 23 * 3_600_000;
-const LIST_EVERY_MS = 10_000;
+/** How often the shards are listed: as a rule, and while the reader waits for one to appear. */
+const LIST_EVERY_MS = { usually: 10_000, waiting: 500 };
 const SHARDS_AT_ONCE = 8;
 const MAX_PAGE_BYTES = 500_000;
 /** Nothing proves that an open shard has been read to its tip: a page may be empty though records lie further on. */
@@ -17,8 +18,9 @@ const EMPTY_PAGES_AT_TIP = 20;
 const NEAR_MS = 61_000;
 
 export interface Round {
+  /** The most records to read from each shard. */
   limit: number;
-  /** Takes nothing on trust: lists the shards anew, and looks long for each one's tip. */
+  /** Lists the shards anew, and reads many empty pages before it takes a shard to be at its tip. */
   thorough: boolean;
 }
 
@@ -33,7 +35,7 @@ export function refuseManyShards(table: string, heads: Head[]): void {
 export class StreamReader {
   /** Whether the last round reached the tip of every shard. */
   atTip = false;
-  /** Whether it left nothing to read until the listing shows more. */
+  /** Whether the last round read all that it could, but a shard's child or parent is not listed yet. */
   awaitsChildren = false;
   private readonly iterators = new Map<string, string>();
   private listedAt = -Infinity;
@@ -44,7 +46,7 @@ export class StreamReader {
     public heads: Head[] = [],
   ) {}
 
-  /** Reading from a shard's start would hide a loss, so only the clock can tell of one. */
+  /** A shard that is read from its start gives no error for records that have expired, so the clock must tell. */
   refuseExpired(): void {
     const now = this.clock.now();
     const since = readUpTo(this.heads, now);
@@ -60,21 +62,21 @@ export class StreamReader {
     await this.list(round.thorough);
     const awaited = this.heads.filter((head) => isAwaited(head, this.clock.now()));
     const open = awaited.filter((head) => !isWaiting(head)).sort((a, b) => a.at - b.at);
-    const isListed = open.length > 0 && open.length === awaited.length;
+    const areAllListed = open.length > 0 && open.length === awaited.length;
     let atTip = true;
     while (open.length > 0) {
       const reads = await Promise.all(open.splice(0, SHARDS_AT_ONCE).map((head) => this.read(head, round)));
       atTip &&= reads.every((read) => read.atTip);
       yield interleaved(reads.map(({ records }) => records));
     }
-    this.atTip = atTip && isListed;
-    this.awaitsChildren = atTip && !isListed;
+    this.atTip = atTip && areAllListed;
+    this.awaitsChildren = atTip && !areAllListed;
   }
 
   private async list(must: boolean): Promise<void> {
     const now = this.clock.now();
     const lacksChild = this.heads.some((head) => isWaiting(head) && isAwaited(head, now));
-    const every = lacksChild || this.heads.length === 0 ? LIST_EVERY_MS / 20 : LIST_EVERY_MS;
+    const every = lacksChild || this.heads.length === 0 ? LIST_EVERY_MS.waiting : LIST_EVERY_MS.usually;
     if (!must && now - this.listedAt < every) return;
     const { status, shards } = await this.stream.list();
     if (status !== 'ENABLED') throw recordsLost(this.stream.table, 'its stream has been turned off');
@@ -84,7 +86,7 @@ export class StreamReader {
     this.listedAt = now;
   }
 
-  /** In an idle shard the last record that was read expires, and that is no loss. */
+  /** In an idle shard the last record that was read expires in time. Nothing is lost then: it is read from its start. */
   private async iterator(head: Head): Promise<string> {
     try {
       return await this.stream.iterator(head.id, head.after);
@@ -102,54 +104,62 @@ export class StreamReader {
   ): Promise<{ records: StreamRecord[]; atTip: boolean }> {
     const records: StreamRecord[] = [];
     const startedAt = this.clock.now();
-    let [bytes, empties, isNew] = [0, 0, false];
+    let bytes = 0;
+    let emptyPages = 0;
+    let hasNewIterator = false;
     for (let calls = 0; calls < 2 * EMPTY_PAGES_AT_TIP; calls++) {
       if (!this.iterators.has(head.id)) {
         this.iterators.set(head.id, await this.iterator(head));
-        [empties, isNew] = [0, true];
+        emptyPages = 0;
+        hasNewIterator = true;
       }
       const askedAt = this.clock.now();
       const page = await this.stream.read(this.iterators.get(head.id)!, limit - records.length, !head.after);
       this.iterators.delete(head.id);
+      // The iterator is no longer valid, so the next call gets a new one.
       if (!page) continue;
 
       for (const record of page.records) {
         records.push(record);
         bytes += record.dynamodb!.SizeBytes ?? 0;
-        Object.assign(head, {
-          after: record.dynamodb!.SequenceNumber,
-          afterAt: timeOf(record),
-          at: Math.min(askedAt, timeOf(record)),
-        });
+        head.after = record.dynamodb!.SequenceNumber;
+        head.afterAt = timeOf(record);
+        head.at = Math.min(askedAt, head.afterAt);
       }
       if (!page.next) {
         head.doneAt = askedAt;
         break;
       }
       this.iterators.set(head.id, page.next);
-      empties = page.records.length > 0 ? 0 : empties + 1;
-      const isNear = !thorough && !isNew && askedAt - head.at < NEAR_MS;
-      if (empties >= (isNear ? 1 : EMPTY_PAGES_AT_TIP)) {
+      emptyPages = page.records.length > 0 ? 0 : emptyPages + 1;
+      const isNear = !thorough && !hasNewIterator && askedAt - head.at < NEAR_MS;
+      if (emptyPages >= (isNear ? 1 : EMPTY_PAGES_AT_TIP)) {
         head.at = askedAt;
         return { records, atTip: true };
       }
-      if (records.length >= limit || bytes >= MAX_PAGE_BYTES || (!thorough && head.at > startedAt)) break;
+      const isFull = records.length >= limit || bytes >= MAX_PAGE_BYTES;
+      const hasCaughtUp = !thorough && head.at > startedAt;
+      if (isFull || hasCaughtUp) break;
     }
     return { records, atTip: false };
   }
 }
 
-/** A shard is one partition's, and so, mostly, are its writes. Shard after shard would go at one partition's rate. */
+/**
+ * Takes a record from each shard in turn. A shard's records mostly go to one partition of the target, so
+ * writing shard after shard would be held to one partition's rate.
+ */
 function interleaved(shards: StreamRecord[][]): StreamRecord[] {
   const longest = Math.max(...shards.map(({ length }) => length));
   return Array.from({ length: longest }, (_, at) => shards.flatMap((records) => records[at] ?? [])).flat();
 }
 
-/** Cut down to the second, by DynamoDB's clock. */
+/** When the record was written, by DynamoDB's clock, rounded down to the second. */
 export function timeOf({ dynamodb }: StreamRecord): number {
   return dynamodb!.ApproximateCreationDateTime!.getTime();
 }
 
+/** Whether the record is of an item that the table's TTL has deleted. */
 export function isExpiry({ userIdentity }: StreamRecord): boolean {
   return userIdentity?.Type === 'Service' && userIdentity.PrincipalId === 'dynamodb.amazonaws.com';
 }

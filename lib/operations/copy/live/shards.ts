@@ -6,6 +6,7 @@ const CHILD_WAIT_MS = 600_000;
 /** Nothing says how many children a shard has. So this many listings must have shown one before no more are awaited. */
 const LISTINGS_FOR_SIBLINGS = 4;
 
+/** How far one shard has been read. Heads are stored, in cursors and in the job's state. */
 export interface Head {
   id: string;
   /** The sequence number of the last record that was read. */
@@ -22,7 +23,7 @@ export interface Head {
   heldAt?: number;
 }
 
-/** A shard that has a child is closed, and so holds nothing from after the listing. */
+/** Begins with the open shards. One that has a child is closed, and so holds nothing from after the listing. */
 export function firstHeads(listed: Shard[], at: number): Head[] {
   const parents = new Set(listed.map(({ parent }) => parent));
   return listed.filter(({ id }) => !parents.has(id)).map(({ id }) => ({ id, at }));
@@ -35,6 +36,7 @@ export function nextHeads(earlier: Head[], listed: Shard[], now: number): Head[]
   const parentOf = new Map(listed.map(({ id, parent }) => [id, parent]));
   const known = new Map(heads.map((head) => [head.id, head]));
   const done = new Set(heads.filter(({ doneAt }) => doneAt).map(({ id }) => id));
+  // A head's ancestors are done too.
   for (const { id } of heads)
     for (let parent = parentOf.get(id); parent && !known.has(parent); parent = parentOf.get(parent))
       done.add(parent);
@@ -44,6 +46,7 @@ export function nextHeads(earlier: Head[], listed: Shard[], now: number): Head[]
     if (known.has(id) || done.has(id)) return [];
     const head = { id, at: known.get(parent!)?.at ?? oldest };
     if (!parent || done.has(parent)) return [head];
+    // The parent is still to be read.
     if (parentOf.has(parent) || known.has(parent)) return [];
     // The parent has expired, or the listing is out of step.
     const heldAt = before.get(id)?.heldAt ?? now;
@@ -52,7 +55,10 @@ export function nextHeads(earlier: Head[], listed: Shard[], now: number): Head[]
   const parents = new Set(parentOf.values());
   const kept = heads.flatMap((head) => {
     if (head.doneAt === undefined) return [head];
-    if (!parents.has(head.id)) return parentOf.has(head.id) || isAwaited(head, now) ? [head] : [];
+    if (!parents.has(head.id)) {
+      const mayGetChild = parentOf.has(head.id) || isAwaited(head, now);
+      return mayGetChild ? [head] : [];
+    }
     const listings = (head.listings ?? 0) + 1;
     return listings < LISTINGS_FOR_SIBLINGS ? [{ ...head, listings }] : [];
   });

@@ -8,16 +8,18 @@ import type { Audit } from './audit';
 import type { Head } from './shards';
 
 export interface Live {
-  /** The job was stored, and then found no other that writes to its target. */
+  /** Whether the job, once stored, has checked that no other job writes to its target. */
   claimed?: boolean;
   /** The time of the last resume or waking after which the target was checked against the unread records. */
   checkedReturn?: number;
   /** Whether the source had no stream, so that this job turns one on, and off again. */
   ownsStream: boolean;
+  /** Whether the stream's records hold each item as it was before the change. */
   hasOldImages: boolean;
-  /** Only then is an item that the source does not explain known to be wrong. */
+  /** Only if it was is an item of the target known to be wrong when the source has none for it. */
   targetWasEmpty: boolean;
   streamArn?: string;
+  /** How far each shard had been read when the last pass over the stream ended. */
   heads?: Head[];
   /** The scan's last turn, if it paused, and how many items its turns have read. */
   paused?: { passNumber: number; scanned: number };
@@ -30,6 +32,7 @@ export interface Live {
 export type LiveState = Differences & { live: Live };
 export type LiveJob = Context<RequestOf<'copy'>, LiveState>;
 
+/** An ending that changes those fields of the state. */
 export function remember({ state }: LiveJob, live: Partial<Live>): Ending<LiveState> & { state: LiveState } {
   return { state: { ...state, live: { ...state.live, ...live } } };
 }
