@@ -38,11 +38,13 @@ export async function work(
 
 /** Publishes how the segment's totals grow, and its greatest lag, often enough for a graph by the minute. */
 function progressMetrics(): { note: (totals: Tally, lagSeconds?: number) => void; flush: () => void } {
-  let [published, latest]: (Tally | undefined)[] = [];
+  let published: Tally | undefined;
+  let latest: Tally | undefined;
   let worstLag: number | undefined;
   let publishedAt = Date.now();
   const flush = (): void => {
-    const [from, to] = [published, latest];
+    const from = published;
+    const to = latest;
     if (!from || !to) return;
     const grown = (figure: (totals: Tally) => number): number => figure(to) - figure(from);
     publish({
@@ -53,7 +55,9 @@ function progressMetrics(): { note: (totals: Tally, lagSeconds?: number) => void
       Throttled: grown(({ capacity }) => capacity.throttled),
       ...(worstLag !== undefined && { LagSeconds: worstLag }),
     });
-    [published, publishedAt, worstLag] = [to, Date.now(), undefined];
+    published = to;
+    publishedAt = Date.now();
+    worstLag = undefined;
   };
   const note = ({ counts, capacity, costUsd }: Tally, lagSeconds?: number): void => {
     if (lagSeconds !== undefined) worstLag = Math.max(worstLag ?? 0, lagSeconds);

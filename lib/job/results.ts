@@ -44,7 +44,7 @@ export interface Collision {
 
 export type DifferingKeys = Record<'missing' | 'changed' | 'extra', TypedJson[]>;
 
-/** How the rejects file names an entry. */
+/** Where a rejected item came from: its key in the table, or its line in a file. */
 export type Origin = { key: unknown } | { file: string; line: number; row?: string };
 
 /** A line of the rejects file. A bad row has no code. */
