@@ -18,8 +18,9 @@ import type { Matching } from '../job/job';
 import type { AnyRequest } from '../job/request';
 import type { IndexInfo, KeyAttribute, SizeEstimate, TableInfo } from '../job/table';
 import { itemsBehind } from '../read/index-entries';
-import { heldBy, indexOf } from '../read/index-filter';
-import { filterOf, readOf } from '../read/table';
+import { findIndex, heldBy } from '../read/index-filter';
+import { planRead } from '../read/read-plan';
+import { filterOf, scanOptions } from '../read/table';
 
 /** A job keeps its first ten warnings, and those about its budget and its keys must fit too. */
 const MAX_DOUBTS = 5;
@@ -49,7 +50,8 @@ export async function checkExpressions(job: Context): Promise<Item[]> {
   plan.matching = matching;
   if (isWholeTable) plan.size = { ...plan.size, items: items.length, counted: 'all' };
   // DynamoDB has the last word on the filter.
-  if (request.where !== undefined) await readPage(channel, { ...readOf(job, plan.table).input, Limit: 1 }, 1);
+  if (request.where !== undefined)
+    await readPage(channel, { ...planRead(scanOptions(job)).input, Limit: 1 }, 1);
   return items;
 }
 
@@ -64,7 +66,7 @@ export async function checkAgainstTable(
   refuseInvalid('where', where && conditionProblem(where));
   if (request.update !== undefined)
     refuseInvalid('update', updateProblem(parseUpdate(request.update, job.createdAt)));
-  const index = indexOf(request, table);
+  const index = findIndex(table, request.index, request.consistentRead);
   const fetches = fetchesItems(request);
   const unseen = where && index && !fetches && notHeld(where, index, table, request);
   if (unseen) return { items: [], warnings: [unseen] };

@@ -1,10 +1,13 @@
 import { isSameTable } from '../dynamodb/tables/describe-table';
 import type { Context } from '../flow/context';
+import { takesSample } from '../flow/sample';
 import { type Item, describeKey, keyId } from '../items/item';
 import { JobError, Rejection } from '../job/errors';
 import { describeKeys } from '../job/table';
-import { firstItems } from '../read/table';
+import { firstItems } from '../read/first-items';
+import { scanOptions } from '../read/table';
 import { fillsKeys, migration } from '../transform/migration';
+import { transformOptions } from '../transform/options';
 import { touchesKeys } from '../transform/steps';
 import { checkExpressions } from './expressions';
 import { checkMerge } from './merge';
@@ -54,9 +57,10 @@ export async function checkMigration(job: Context): Promise<void> {
   }
 
   await checkAgainstSample(job);
-  const migrate = await migration(job, true);
+  const migrate = await migration(job, transformOptions(job));
   const seen = new Map<string, Item>();
-  const first = await firstItems(job);
+  const totalSegments = takesSample(job.request) ? job.plan.layout.total : undefined;
+  const first = await firstItems(job.channel('table', 'read'), scanOptions(job), totalSegments);
   // A dry run is there to list the items that fail, unless it is plain that all do.
   let tolerated = job.request.dryRun ? first.length - 1 : (job.request.maxRejected ?? 0);
   const tolerate = (error: unknown): Item[] => {

@@ -10,6 +10,7 @@ import { type Item, attribute, canonical, typeOf } from '../items/item';
 import { InvalidValue } from '../items/typed-json';
 import { exists } from '../job/table';
 import { whereOf } from '../read/table';
+import { transformOptions } from '../transform/options';
 import { actionsOf } from '../transform/revision';
 import { compileTransform } from '../transform/steps';
 
@@ -41,7 +42,7 @@ export async function checkTtl(job: Context, takeSample: () => Item[] | Promise<
   const due = (await takeSample()).filter((item) => !where || matches(where, item));
   const actions = actionsOf(job);
   const change = job.request.transform
-    ? await compileTransform(job, target ?? table)
+    ? await compileTransform(job, transformOptions(job))
     : (item: Item): Item[] => [applyUpdate(actions, item)];
   // With no match in the sample, an empty item still shows what an update's constants come to.
   if (due.length === 0 && actions.length > 0) due.push({});

@@ -1,6 +1,7 @@
 /** The passes that compare two tables, and their order. A diff and a live copy's cut-over share them. */
 import { type Decision, type PassStage, pass } from '../flow/pass';
-import { items } from '../read/table';
+import { scan } from '../read/scan';
+import { filterOf, scanOptions, targetScanOptions } from '../read/table';
 import { migrated } from '../transform/migration';
 import {
   type Diff,
@@ -28,8 +29,8 @@ export function comparisonPasses(
   { strict, unfilteredTarget }: Options,
 ): PassStage<ComparisonPass>[] {
   const through = migrated({ strict });
-  const source = items(job);
-  const target = items(job, { role: 'target', unfiltered: unfilteredTarget });
+  const source = scan(scanOptions(job));
+  const target = scan({ ...targetScanOptions(job), where: unfilteredTarget ? undefined : filterOf(job) });
   const { share } = job.state;
   const checksOnly = true;
   return [

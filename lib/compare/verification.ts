@@ -11,7 +11,8 @@ import { JobError, hasCode } from '../job/errors';
 import type { Counts } from '../job/job';
 import type { AnyRequest } from '../job/request';
 import type { SizeEstimate } from '../job/table';
-import { items } from '../read/table';
+import { scan } from '../read/scan';
+import { scanOptions, targetScanOptions } from '../read/table';
 import { migrated } from '../transform/migration';
 import { type Findings, addFindings, compareWithTarget, noFindings, noteDifferences } from './look-up';
 import { type Sums, differingBuckets, inBuckets, keyHash, summed, summedIn, totalOf } from './sums';
@@ -53,11 +54,16 @@ export function verifyPass(job: Copy): PassStage<'verify'> {
   // The copy has left alone what the target held already, so only keys can be compared.
   const keysOnly = job.request.ifExists === 'skip';
   if (step.name === 'sum target') {
-    const from = items(job, { role: 'target', unfiltered: true });
+    const from = scan(targetScanOptions(job));
     return pass('verify', { from, to: summed(keysOnly), checksOnly: true });
   }
   const to = step.name === 'sum source' ? summed(keysOnly) : lookedUp(step.buckets, keysOnly);
-  return pass('verify', { from: items(job), through: migrated({ strict: true }), to, checksOnly: true });
+  return pass('verify', {
+    from: scan(scanOptions(job)),
+    through: migrated({ strict: true }),
+    to,
+    checksOnly: true,
+  });
 }
 
 /** Chooses the first step, now that the copy has shown how many items there are. */

@@ -26,7 +26,8 @@ import { suggestion } from '../job/suggest';
 import { type TableInfo, standIn } from '../job/table';
 import { operationOf } from '../operations';
 import { refuseFollowedTable, warnOfFollowers } from '../operations/copy/live/ownership';
-import { isQuery } from '../read/table';
+import { isQuery } from '../read/read-plan';
+import { scanOptions } from '../read/table';
 import { loadJob } from '../store/job-store';
 import { modulesDigest } from '../transform/module-changes';
 import { contextOf, unbudgeted, withWarnings } from './context';
@@ -81,7 +82,7 @@ export async function plan(runtime: Runtime, draft: JobRecord): Promise<JobRecor
   const [carried, warnings] = [emptyTally(), new Set<string>()];
   const job = { ...draft, request, plan: planned, carried };
   const context = contextOf(runtime, job, unbudgeted(briefly(runtime.retry), carried, warnings));
-  if (operation.scans(request) && !isQuery(context)) {
+  if (operation.scans(request) && !isQuery(scanOptions(context))) {
     planned.size = await estimateSize(context.channel('table', 'read'), planned.table);
     planned.layout = chooseLayout(request, planned, runtime.host);
   }

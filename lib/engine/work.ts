@@ -9,7 +9,7 @@ import type { Capacity, Counts } from '../job/job';
 import type { JobRecord, Tally } from '../job/record';
 import type { AnyRequest } from '../job/request';
 import { lagOf } from '../job/view';
-import { positionOf } from '../read/table';
+import { positionOf } from '../read/scan';
 import { loadJob, updateJob } from '../store/job-store';
 import { followCapacity } from './capacity';
 import { Checkpoint, Superseded } from './checkpoint';

@@ -8,7 +8,8 @@ import { allOf } from '../expressions/syntax/condition';
 import type { Item } from '../items/item';
 import { parseRequest } from '../job/parse-request';
 import type { AnyRequest, RequestOf } from '../job/request';
-import { readOf } from '../read/table';
+import { planRead } from '../read/read-plan';
+import { selectionOf } from '../read/table';
 import { openTable } from './open-table';
 import { collect } from './outbox';
 
@@ -29,7 +30,7 @@ export function parallelScan(
     const request: AnyRequest = parseRequest({ operation: 'count', table: name, ...fields });
     const { table, channel } = await openTable(client, name, outbox.signal);
     const asked = { request, createdAt: new Date().toISOString() };
-    const { input, kept } = readOf(asked, table);
+    const { input, kept } = planRead(selectionOf(asked, table));
     const rest = allOf(...kept);
     const size = await estimateSize(channel(PARTITION.read), table);
     if (request.where) await checkAgainstTable(channel(PARTITION.read), asked, table, size);

@@ -9,7 +9,7 @@ import type { Page, Source } from '../flow/pass';
 import type { Item } from '../items/item';
 import { InvalidValue } from '../items/typed-json';
 import { JobError } from '../job/errors';
-import type { ColumnType } from '../job/request';
+import type { TableInfo } from '../job/table';
 
 /** A worker must read a file from its start to reach its checkpoint, and on Lambda has five minutes for that. */
 const MAX_FILE_BYTES_ON_LAMBDA = 4e9;
@@ -27,6 +27,11 @@ export interface Input {
   fingerprint: string;
 }
 
+export interface FileOptions extends ReadOptions {
+  /** The most workers that read at once. */
+  concurrency?: number;
+}
+
 export type FileRow = Row & { file: string };
 
 function fingerprintOf(files: InputFile[]): string {
@@ -35,48 +40,18 @@ function fingerprintOf(files: InputFile[]): string {
     .digest('hex');
 }
 
-function readOptions({ request, plan: { table, ttlAttribute } }: Context): ReadOptions {
+function refuseRetypedKey(table: TableInfo, { types, transformed }: ReadOptions): void {
   const keys = [table, ...table.indexes].flatMap(({ keys }) => keys);
-  const clash = keys.find(
-    ({ name, type }) => request.types && Object.hasOwn(request.types, name) && request.types[name] !== type,
+  const clash = keys.find(({ name, type }) => types.get(name) !== type);
+  if (!clash || transformed) return;
+  throw new JobError(
+    'KeyMismatch',
+    `"types" gives "${clash.name}" another type than it has as a key of "${table.name}", which is ${clash.type}. Leave it out.`,
   );
-  if (clash && !request.transform) {
-    throw new JobError(
-      'KeyMismatch',
-      `"types" gives "${clash.name}" another type than it has as a key of "${table.name}", which is ${clash.type}. Leave it out.`,
-    );
-  }
-  // On an export, "format" and "columns" describe the file to write.
-  const optionNames =
-    request.operation === 'export'
-      ? ({ format: 'keysFormat', columns: 'keysColumns' } as const)
-      : ({ format: 'format', columns: 'columns' } as const);
-  const { encoding, delimiter, decimal } = request;
-  return {
-    format: request[optionNames.format],
-    columns: request[optionNames.columns],
-    encoding,
-    delimiter,
-    decimal,
-    firstRow: request.firstRow,
-    optionNames,
-    isKeyList: request.keys !== undefined,
-    indexKeyNames: table.indexes.flatMap(({ keys }) => keys.map(({ name }) => name)),
-    tableName: table.name,
-    keyNames: table.keys.map(({ name }) => name),
-    transformed: Boolean(request.transform),
-    types: new Map<string, ColumnType>([
-      ...keys.map(({ name, type }) => [name, type] as const),
-      ...Object.entries(request.types ?? {}),
-    ]),
-    // A transform may be written for the column's text.
-    ttlAttribute: request.transform ? undefined : ttlAttribute,
-    declared: Object.keys(request.types ?? {}),
-  };
 }
 
 /** Finds the files, and refuses them if the start of the first cannot be read. */
-export async function checkInput(job: Context, location: string): Promise<Input> {
+export async function checkInput(job: Context, location: string, options: ReadOptions): Promise<Input> {
   const files = await listInput(job.files, location, { warn: (message) => job.warn(message) });
   const unpacked = ({ location, size }: InputFile): number =>
     size * (location.endsWith('.gz') ? GZIP_EXPANSION : 1);
@@ -88,9 +63,10 @@ export async function checkInput(job: Context, location: string): Promise<Input>
       'FileTooLarge',
       `${large.location} is over the stack's limit for one file: 4 GB, or 500 MB gzipped. Split it into a folder of files, or use the CLI.`,
     );
-  await refuseIdleOptions(job.files, location, files, readOptions(job));
+  refuseRetypedKey(job.plan.table, options);
+  await refuseIdleOptions(job.files, location, files, options);
   if (files[0]) {
-    const rows = readRows(job.files, files[0], readOptions(job), () => {})[Symbol.asyncIterator]();
+    const rows = readRows(job.files, files[0], options, () => {})[Symbol.asyncIterator]();
     await rows.next();
     await rows.return?.();
   }
@@ -103,9 +79,12 @@ export async function checkInput(job: Context, location: string): Promise<Input>
 }
 
 /** The items of the first good rows, and what the first file holds. What is wrong with the input, the job reports. */
-export async function firstRows(job: Context, input: Input): Promise<{ items: Item[]; kind?: FileKind }> {
+export async function firstRows(
+  job: Pick<Context, 'files'>,
+  input: Input,
+  options: ReadOptions,
+): Promise<{ items: Item[]; kind?: FileKind }> {
   const files = (await listInput(job.files, input.location)).slice(0, FIRST_ROWS.files);
-  const options = readOptions(job);
   const kind = files[0] && (await findKind(job.files, files[0], options));
   async function* allRows(): AsyncIterable<Row> {
     try {
@@ -132,14 +111,17 @@ export async function firstRows(job: Context, input: Input): Promise<{ items: It
 }
 
 /** The rows of a file, or of a folder of files. */
-export function rows(job: Context, input: Input): Source<FileRow> {
-  const { host, request } = job;
+export function rows(
+  job: Pick<Context, 'host' | 'warn'>,
+  input: Input,
+  options: FileOptions,
+): Source<FileRow> {
   // Reading is bound by the processor, so it is split only where each worker has its own.
-  const segments = host.inProcess ? 1 : Math.max(1, Math.min(MAX_READERS, input.files));
-  const concurrency = Math.min(segments, request.concurrency ?? segments);
+  const segments = job.host.inProcess ? 1 : Math.max(1, Math.min(MAX_READERS, input.files));
+  const concurrency = Math.min(segments, options.concurrency ?? segments);
   return {
     layout: () => ({ total: segments, segments, concurrency, expectedItems: undefined }),
-    pages: (slice) => filePages(slice, input),
+    pages: (slice) => filePages(slice, input, options),
     originOf: ({ file, line, text }) => ({ file, line, row: text }),
     end({ counts }) {
       if (counts.scanned === 0) job.warn(`${input.location} has no rows.`);
@@ -151,7 +133,7 @@ export function rows(job: Context, input: Input): Source<FileRow> {
 }
 
 /** The rows of this segment's share of the files. Segments take the files in order. */
-async function* filePages(slice: Slice, input: Input): AsyncIterable<Page<FileRow>> {
+async function* filePages(slice: Slice, input: Input, common: ReadOptions): AsyncIterable<Page<FileRow>> {
   const list = async (): Promise<InputFile[]> => {
     for (const keepsAll of [false, true]) {
       const files = await listInput(slice.files, input.location, { keepsAll });
@@ -167,7 +149,7 @@ async function* filePages(slice: Slice, input: Input): AsyncIterable<Page<FileRo
 
   for (let index = first; index < boundary(slice.index + 1); index++) {
     const file = files[index]!;
-    const options = { ...readOptions(slice), isFollowed: index < files.length - 1 };
+    const options = { ...common, isFollowed: index < files.length - 1 };
     let read = index === first ? rowsDone : 0;
     for await (const rows of readRows(slice.files, file, options, (message) => slice.warn(message), read)) {
       slice.signal.throwIfAborted();

@@ -6,8 +6,8 @@ import type { Condition } from '../expressions/syntax/condition';
 import type { Slice } from '../flow/context';
 import type { Page } from '../flow/pass';
 import { type Item, READ_UNIT_BYTES, itemSize, keyId } from '../items/item';
-import type { IndexInfo, TableInfo } from '../job/table';
-import { type Split, membership } from './index-filter';
+import type { TableInfo } from '../job/table';
+import type { IndexFilter } from './index-filter';
 
 /** The items behind small entries may be large. These bound the memory of one page. */
 const FETCH = { firstItems: 10, items: 100, bytes: 1_000_000 };
@@ -22,11 +22,11 @@ export const mayMeet = (item: Item, parts: Condition[]): boolean =>
  * Keeps the table's items that match the whole filter. One that no longer is what its entry promised
  * becomes `undefined`, and so counts as skipped. One that fails what the index could not test is no match.
  */
-export function rechecked(page: Page<Item>, split: Split, index: IndexInfo, table: TableInfo): Page<Item> {
-  const promised = [...membership(index, table), ...split.sent];
+export function rechecked(page: Page<Item>, { inIndex, sent, kept }: IndexFilter): Page<Item> {
+  const promised = [...inIndex, ...sent];
   const left = page.entries.flatMap((item, at) => {
     if (!item || !meets(item, promised)) return { item: undefined, at };
-    return mayMeet(item, split.kept) ? { item, at } : [];
+    return mayMeet(item, kept) ? { item, at } : [];
   });
   return { ...page, entries: left.map(({ item }) => item), idOf: (at) => page.idOf!(left[at]!.at) };
 }

@@ -3,11 +3,11 @@ import { usableAsKeyConditions } from '../dynamodb/calls/read-input';
 import { type Condition, operandsOf, testOf } from '../expressions/syntax/condition';
 import { splitComputed } from '../expressions/syntax/split';
 import { JobError } from '../job/errors';
-import type { AnyRequest } from '../job/request';
 import { suggestion } from '../job/suggest';
 import type { IndexInfo, TableInfo } from '../job/table';
 
-export function indexOf({ index, consistentRead }: AnyRequest, table: TableInfo): IndexInfo | undefined {
+/** Refuses an index that the table lacks, or that cannot be read as asked. */
+export function findIndex(table: TableInfo, index?: string, consistent?: boolean): IndexInfo | undefined {
   const names = table.indexes.map(({ name }) => name);
   const found = table.indexes.find(({ name }) => name === index);
   if (index !== undefined && !found) {
@@ -16,7 +16,7 @@ export function indexOf({ index, consistentRead }: AnyRequest, table: TableInfo)
       `Table "${table.name}" has no index "${index}".${suggestion(index, names) || ` Its indexes: ${names.join(', ') || 'none'}.`}`,
     );
   }
-  if (found?.global && consistentRead)
+  if (found?.global && consistent)
     throw new JobError(
       'InvalidRequest',
       `"${index}" is a global index, which has no consistent reads. Leave "consistentRead" out.`,
@@ -36,11 +36,14 @@ export function membership(index: IndexInfo, table: TableInfo): Condition[] {
     .map(({ name }) => testOf('attribute_exists', name));
 }
 
-export interface Split {
+/** A filter, divided for a read of an index. */
+export interface IndexFilter {
   /** What DynamoDB tests as it reads the index. */
   sent: Condition[];
   /** What is left to test here. */
   kept: Condition[];
+  /** That an item has the index's keys. */
+  inIndex: Condition[];
   isQuery: boolean;
 }
 
@@ -50,7 +53,7 @@ export function splitFilter(
   index: IndexInfo,
   table: TableInfo,
   fetches: boolean,
-): Split {
+): IndexFilter {
   const { native, computed, implied } = splitComputed(where);
   const parts = [...native, ...implied];
   const held = heldBy(index, table);
@@ -73,6 +76,8 @@ export function splitFilter(
   const kept = parts.filter(
     (part) => (fetches && isHidden(part)) || (isQuery && namesKey(part) && !onKeys.includes(part)),
   );
-  if (!fetches && kept.some(isHidden)) return { sent: parts, kept: computed, isQuery: false };
-  return { sent: parts.filter((part) => !kept.includes(part)), kept: [...kept, ...computed], isQuery };
+  const inIndex = membership(index, table);
+  if (!fetches && kept.some(isHidden)) return { sent: parts, kept: computed, inIndex, isQuery: false };
+  const sent = parts.filter((part) => !kept.includes(part));
+  return { sent, kept: [...kept, ...computed], inIndex, isQuery };
 }

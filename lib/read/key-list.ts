@@ -8,7 +8,7 @@ import { stagedLayout, stagedPieces } from '../flow/staging/staged-items';
 import { type Item, itemSize, keyId, keyOf } from '../items/item';
 import { encodeItem, fromTypedJson } from '../items/typed-json';
 import { JobError } from '../job/errors';
-import { type Input, checkInput, rows } from './file';
+import { type FileOptions, type Input, checkInput, rows } from './file';
 import { keysOfRows } from './row-keys';
 
 /** A bucket of keys is held whole, to drop the repeated ones. These two limits keep it small. */
@@ -24,15 +24,14 @@ export interface KeyList {
   buckets: number;
 }
 
-export async function checkKeyList(job: Context): Promise<KeyList | undefined> {
-  if (job.request.keys === undefined) return undefined;
-  const input = await checkInput(job, job.request.keys);
+export async function checkKeyList(job: Context, location: string, options: FileOptions): Promise<KeyList> {
+  const input = await checkInput(job, location, options);
   const wanted = Math.max(job.plan.layout.concurrency, Math.ceil(input.bytes / BYTES_PER_BUCKET));
   return { input, buckets: bucketsFor(job, input.bytes, wanted) };
 }
 
-export function readKeys(job: Context, { input, buckets }: KeyList): PassStage {
-  const file = rows(job, input);
+export function readKeys(job: Context, { input, buckets }: KeyList, options: FileOptions): PassStage {
+  const file = rows(job, input, options);
   const refuseLongList = (keys: number): void => {
     if (keys <= MAX_LISTED_KEYS) return;
     throw new JobError(
@@ -45,7 +44,8 @@ export function readKeys(job: Context, { input, buckets }: KeyList): PassStage {
     async *pages(slice) {
       let keys = 0;
       for await (const page of file.pages(slice)) {
-        refuseLongList((keys += page.scanned));
+        keys += page.scanned;
+        refuseLongList(keys);
         yield page;
       }
     },
@@ -62,15 +62,19 @@ export function readKeys(job: Context, { input, buckets }: KeyList): PassStage {
   });
 }
 
-export function listedItems(job: Context, { buckets }: Pick<KeyList, 'buckets'>): Source<Item> {
+/** The items whose keys the pass before has staged. */
+export function listedItems(
+  job: Context,
+  { buckets, consistent = true }: { buckets: number; consistent?: boolean },
+): Source<Item> {
   return {
     layout: (previous) => stagedLayout(job, buckets, previous),
-    pages: listedPages,
+    pages: (slice) => listedPages(slice, consistent),
     originOf: (item) => ({ key: encodeItem(keyOf(item, job.plan.table.keys)) }),
   };
 }
 
-async function* listedPages(slice: Slice): AsyncIterable<Page<Item>> {
+async function* listedPages(slice: Slice, consistent: boolean): AsyncIterable<Page<Item>> {
   const { keys } = slice.plan.table;
   const distinct = async (): Promise<string[]> => {
     const lines = new Map<string, string>();
@@ -80,14 +84,9 @@ async function* listedPages(slice: Slice): AsyncIterable<Page<Item>> {
     return [...lines.values()];
   };
   let fittingKeys = FIRST_PAGE_KEYS;
-  const modest = { ...slice, pageSize: () => Math.min(MAX_PAGE_KEYS, fittingKeys, slice.pageSize()) };
-  for await (const page of linePages(modest, [distinct], fromTypedJson)) {
-    const found = await getBatches(
-      slice.channel('table', 'read'),
-      keys,
-      page.entries,
-      slice.request.consistentRead ?? true,
-    );
+  const pageSize = (): number => Math.min(MAX_PAGE_KEYS, fittingKeys, slice.pageSize());
+  for await (const page of linePages({ cursor: slice.cursor, pageSize }, [distinct], fromTypedJson)) {
+    const found = await getBatches(slice.channel('table', 'read'), keys, page.entries, consistent);
     const bytes = [...found.values()].reduce((sum, item) => sum + itemSize(item), 0);
     fittingKeys = Math.ceil((MAX_PAGE_BYTES * page.entries.length) / bytes);
     yield { ...page, entries: page.entries.map((key) => found.get(keyId(key, keys))) };

@@ -3,10 +3,11 @@ import type { Context } from '../flow/context';
 import type { Source } from '../flow/pass';
 import { takesSample } from '../flow/sample';
 import { JobError } from '../job/errors';
-import { isQuery } from './table';
+import { isQuery } from './read-plan';
+import { scanOptions } from './table';
 
 export function checkSample(job: Context): void {
-  if (!takesSample(job.request) || !isQuery(job)) return;
+  if (!takesSample(job.request) || !isQuery(scanOptions(job))) return;
   throw new JobError(
     'InvalidRequest',
     '"sample" takes a share of the partition keys, but "where" names a single one. Leave one of them out.',

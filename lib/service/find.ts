@@ -16,7 +16,8 @@ import { JobError } from '../job/errors';
 import { FIND_LIMIT, type FindRequest, type Found } from '../job/look';
 import { emptyTally } from '../job/record';
 import { itemsBehind } from '../read/index-entries';
-import { readOf, whereOf } from '../read/table';
+import { planRead } from '../read/read-plan';
+import { scanOptions, whereOf } from '../read/table';
 import { READING_MS } from './in-time';
 
 /** Lambda answers with 6 MB at most, and escapes the body once more. One item alone takes up to 3 MB. */
@@ -94,7 +95,10 @@ async function* steps(
   const { table } = job.plan;
   const channel = job.channel('table', 'read');
   const indexKeys = table.indexes.find(({ name }) => name === job.request.index)?.keys;
-  const { input, kept } = readOf(job, table, { attributes: indexKeys?.map(({ name }) => name) });
+  const { input, kept } = planRead(
+    scanOptions(job),
+    indexKeys?.map(({ name }) => name),
+  );
   const positionOf = (entry: Item): Item => keyOf(entry, [...table.keys, ...(indexKeys ?? [])]);
   // An index's entry may be stale, so the item behind it is held against the whole filter.
   const left = indexKeys ? allOf(whereOf(job)) : allOf(...kept);

@@ -8,7 +8,8 @@ import type { AnyRequest, JobRequest } from '../job/request';
 import { type SizeEstimate, exists } from '../job/table';
 import { operationOf } from '../operations';
 import { laterJobs } from '../operations/undo/later-jobs';
-import { isQuery } from '../read/table';
+import { isQuery } from '../read/read-plan';
+import { scanOptions } from '../read/table';
 
 const EMPTY = { items: 0, bytesPerItem: 0, exact: true };
 
@@ -19,7 +20,7 @@ export async function preview(runtime: Runtime, request: JobRequest): Promise<Pr
   const context = briefContext(runtime, job);
   const risk = context.request.dryRun ? undefined : operationOf(request).risk?.(request);
   const { index, sample }: AnyRequest = request;
-  const fullScan = operationOf(request).scans(request) && !index && !sample && !isQuery(context);
+  const fullScan = operationOf(request).scans(request) && !index && !sample && !isQuery(scanOptions(context));
   const sizeOf = async (role: TableRole): Promise<SizeEstimate> => {
     const { size, layout } = job.plan;
     if (role === 'table' && (layout.expectedItems !== undefined || size.counted)) return size;

@@ -7,12 +7,18 @@ import { type Item, describeKey } from '../items/item';
 import { InvalidValue } from '../items/typed-json';
 import { Rejection } from '../job/errors';
 import { type TableInfo, describeKeys } from '../job/table';
+import { type TransformOptions, transformOptions } from './options';
 import { compileTransform, touchesKeys } from './steps';
 
 /** With `strict`, it also rejects all that the target would refuse. Otherwise that is left to the target. */
-export async function migration(job: Context, strict: boolean): Promise<(item: Item) => Promise<Item[]>> {
-  const { table, target = table } = job.plan;
-  const transform = job.request.transform && (await compileTransform(job, target));
+export async function migration(
+  job: Context,
+  options: TransformOptions,
+  { strict = true } = {},
+): Promise<(item: Item) => Promise<Item[]>> {
+  const { table } = job.plan;
+  const { steps, target } = options;
+  const transform = steps && (await compileTransform(job, options));
   const named = (item: Item): string => `the item ${describeKey(item, table.keys)}`;
   const refuseMisfit = (item: Item, result: Item): void => {
     const problem = fitProblem(result, target);
@@ -43,7 +49,7 @@ export async function migration(job: Context, strict: boolean): Promise<(item: I
 
 export function migrated({ strict = false } = {}): Transform<Item, Item> {
   return async (slice) => {
-    const migrate = await migration(slice, strict);
+    const migrate = await migration(slice, transformOptions(slice), { strict });
     return async (item) => {
       const items = await migrate(item);
       noteTransformed(slice, item, items);

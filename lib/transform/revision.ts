@@ -8,6 +8,7 @@ import { type Item, describeKey, keyId, sameItem } from '../items/item';
 import { InvalidValue } from '../items/typed-json';
 import { Rejection } from '../job/errors';
 import { whereOf } from '../read/table';
+import { transformOptions } from './options';
 import { compileTransform, readsOfSteps, touchesKeys } from './steps';
 
 export const MARKER_ADVICE =
@@ -41,7 +42,7 @@ export async function reviser(job: Context): Promise<(item: Item) => Promise<Rev
   const [where, actions] = [whereOf(job), actionsOf(job)];
   const subject = job.request.transform ? 'The transform' : 'The update';
   const change = job.request.transform
-    ? await compileTransform(job, job.plan.table)
+    ? await compileTransform(job, transformOptions(job))
     : (item: Item): Item[] => [applyUpdate(actions, item)];
   const tryOn = async (item: Item): Promise<Item[] | InvalidValue> => {
     try {

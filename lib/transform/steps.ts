@@ -12,6 +12,7 @@ import type { ExpressionInput, TransformStep } from '../job/request';
 import type { TableInfo } from '../job/table';
 import { loadModule, unlessStuck } from './module';
 import { warnOfEditedModule } from './module-changes';
+import type { TransformOptions } from './options';
 
 /** Throws `InvalidValue`, to which the caller adds the item's key or the row's line. */
 type Compiled = (item: Item) => Promise<Item[]>;
@@ -21,12 +22,11 @@ const TEMPLATE_PART = /\{\{|\}\}|\{([^{}]+)\}|[^{}]+|[{}]/g;
 
 type Change = (item: Item) => Item | Promise<Item[]>;
 
-/** `target` is the table that the items are meant for: a template that makes one of its keys takes that key's type. */
-export async function compileTransform(job: Context, target: TableInfo): Promise<Compiled> {
+export async function compileTransform(job: Context, options: TransformOptions): Promise<Compiled> {
   const changes: Change[] = [];
-  for (const step of job.request.transform ?? []) {
-    if ('module' in step) changes.push(await compileModule(step.module, job));
-    else changes.push(compileDeclarative(step, target, job.createdAt));
+  for (const step of options.steps ?? []) {
+    if ('module' in step) changes.push(await compileModule(step.module, job, options));
+    else changes.push(compileDeclarative(step, options.target, job.createdAt));
   }
   return async (item) => {
     let items = [item];
@@ -97,17 +97,20 @@ function actionsOf(update: ExpressionInput, now: string): Action[] {
   return actions;
 }
 
-async function compileModule(name: string, job: Context): Promise<Change> {
+async function compileModule(
+  name: string,
+  job: Context,
+  { inPlace, warnsOfEdits }: TransformOptions,
+): Promise<Change> {
   const run = await loadModule(job.plan.modules[name]!);
-  const { operation, follow } = job.request;
-  if (!follow) await warnOfEditedModule(job, 'What the earlier version gave for an item stays as it is.');
+  if (warnsOfEdits)
+    await warnOfEditedModule(job, 'What the earlier version gave for an item stays as it is.');
   const { retry } = job.handle('table');
   const { keys } = job.plan.table;
   const call = async (item: Item): Promise<Item[]> => {
     try {
       const returned = await run(decodeItem(item));
-      // Where items are changed in place, nothing plainly means "leave it".
-      if (returned === undefined && operation !== 'update' && operation !== 'move')
+      if (returned === undefined && !inPlace)
         job.warn(
           `The module "${name}" returned undefined for some items, so they are left out. If that is meant, return []; if not, add "return".`,
         );

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { ofOneTable } from '../../lib/files/formats/json/tables';
 import { rows } from '../../lib/read/file';
+import { fileOptions } from '../../lib/read/file-options';
 
 async function all(batches) {
   const found = [];
@@ -41,7 +42,8 @@ test('a job that was begun when backups were read goes on with the same files', 
       },
     },
   };
-  const pages = await all(rows(slice, { location: 's3://trees/', files: 2, fingerprint }).pages(slice));
+  const input = { location: 's3://trees/', files: 2, fingerprint };
+  const pages = await all(rows(slice, input, fileOptions(slice)).pages(slice));
   expect(pages.flatMap(({ entries }) => entries.map(({ file }) => file))).toEqual(
     listed.map(({ location }) => location),
   );

@@ -10,7 +10,7 @@ export type LinePage<Entry> = Omit<Page<Entry>, 'entries'> & { entries: Entry[] 
 
 /** Pages through lists of lines, loading one list at a time. An entry's id is its position. */
 export async function* linePages<Entry>(
-  slice: Slice<unknown>,
+  slice: Pick<Slice, 'cursor' | 'pageSize'>,
   pieces: Piece[],
   parse: (line: string) => Entry,
 ): AsyncIterable<LinePage<Entry>> {

@@ -3,7 +3,8 @@ import type { Ended, Operation } from '../../flow/operation';
 import { type Decision, pass } from '../../flow/pass';
 import { JobError, messageOf } from '../../job/errors';
 import type { RequestOf } from '../../job/request';
-import { items } from '../../read/table';
+import { scan } from '../../read/scan';
+import { scanOptions } from '../../read/table';
 import { deletes } from '../../write/sinks/deletes';
 import { type Recreation, definitionToRestore, recreate } from './recreate';
 import { subjectOf } from './rehearse';
@@ -41,7 +42,7 @@ export const clear: Operation<RequestOf<'clear'>, State, PassName> = {
 
   stages(job) {
     const { request, state } = job;
-    const sweep = pass('clear', { from: items(job), to: deletes(job) });
+    const sweep = pass('clear', { from: scan(scanOptions(job)), to: deletes(job) });
     const recreating = state &&
       state.stage !== 'done' && { step: () => recreate(job, state), inDryRun: sweep };
     return [
@@ -49,7 +50,7 @@ export const clear: Operation<RequestOf<'clear'>, State, PassName> = {
       // Eventually consistent reads could miss the very items that it is looking for.
       request.verify &&
         pass('verify', {
-          from: items(job, { consistent: true }),
+          from: scan({ ...scanOptions(job), consistent: true }),
           to: deletes(job),
           // It meets again each item that the sweep has set aside.
           counted: ['scanned', 'matched', 'deleted'],

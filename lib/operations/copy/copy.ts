@@ -13,7 +13,8 @@ import { nowhere, pass } from '../../flow/pass';
 import type { RequestOf } from '../../job/request';
 import { exists } from '../../job/table';
 import { checkSample, sampled } from '../../read/sampled';
-import { items } from '../../read/table';
+import { scan } from '../../read/scan';
+import { scanOptions } from '../../read/table';
 import { fillsKeys, mayMerge, migrated } from '../../transform/migration';
 import { puts } from '../../write/sinks/puts';
 import { type Creation, createTarget, planTarget } from './create-target';
@@ -68,7 +69,7 @@ export const copy: Operation<RequestOf<'copy'>, State, LivePass | 'verify'> = {
   stages(job) {
     const { table, target = table } = job.plan;
     const { transform, verify } = job.request;
-    const scan = sampled(job, items(job, { passedOn: !transform }));
+    const source = sampled(job, scan({ ...scanOptions(job), passedOn: !transform }));
     const written = puts(job, 'target');
     const creating = !exists(target) && { step: () => createTarget(job, job.state as Creation) };
     // Only the items can show whether they all have the target's keys, so read them before writing any.
@@ -76,7 +77,7 @@ export const copy: Operation<RequestOf<'copy'>, State, LivePass | 'verify'> = {
       !transform &&
       !fillsKeys(table, target) &&
       pass('check keys', {
-        from: items(job),
+        from: scan(scanOptions(job)),
         through: migrated({ strict: true }),
         to: nowhere,
         checksOnly: true,
@@ -89,7 +90,7 @@ export const copy: Operation<RequestOf<'copy'>, State, LivePass | 'verify'> = {
         !job.state.live.streamArn && { step: () => pinStream(job) },
         checkingKeys,
         findPosition(job),
-        pass('copy', { from: inTurns(job, scan), through: migrated(), to: sparingOthers(job, written) }),
+        pass('copy', { from: inTurns(job, source), through: migrated(), to: sparingOthers(job, written) }),
         catchUp(job),
         following(job),
         ...cutoverPasses(job),
@@ -98,7 +99,7 @@ export const copy: Operation<RequestOf<'copy'>, State, LivePass | 'verify'> = {
     return [
       creating,
       checkingKeys,
-      pass('copy', { from: scan, through: migrated(), to: written }),
+      pass('copy', { from: source, through: migrated(), to: written }),
       verify && verifyPass(job),
     ];
   },

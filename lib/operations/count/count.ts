@@ -2,7 +2,8 @@ import { checkExpressions } from '../../checks/expressions';
 import type { Operation } from '../../flow/operation';
 import { pass } from '../../flow/pass';
 import type { RequestOf } from '../../job/request';
-import { items } from '../../read/table';
+import { scan } from '../../read/scan';
+import { scanOptions } from '../../read/table';
 import { statistics } from './statistics';
 
 export const count: Operation<RequestOf<'count'>, void> = {
@@ -13,5 +14,5 @@ export const count: Operation<RequestOf<'count'>, void> = {
     await checkExpressions(job);
   },
 
-  stages: (job) => [pass('count', { from: items(job), to: statistics })],
+  stages: (job) => [pass('count', { from: scan(scanOptions(job)), to: statistics })],
 };

@@ -4,7 +4,7 @@ import type { Context } from '../../flow/context';
 import { takesSample } from '../../flow/sample';
 import type { RequestOf } from '../../job/request';
 import type { IndexInfo } from '../../job/table';
-import { indexOf } from '../../read/index-filter';
+import { findIndex } from '../../read/index-filter';
 import { isTooLarge, refuseLargeFile } from './one-file';
 
 type Export = Context<RequestOf<'export'>>;
@@ -17,7 +17,7 @@ export async function refuseLargeExport(job: Export): Promise<void> {
   if (!isTooLarge(job, share * tableBytes)) return;
 
   // An index lists only the items that have its keys, which may be very few.
-  const index = request.index && indexOf(request, plan.table);
+  const index = request.index && findIndex(plan.table, request.index, request.consistentRead);
   refuseLargeFile(job, share * (index ? await bytesListedIn(job, index) : tableBytes));
 }
 

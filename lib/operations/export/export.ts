@@ -4,9 +4,11 @@ import type { Operation } from '../../flow/operation';
 import { pass } from '../../flow/pass';
 import { allParts } from '../../flow/staging/stored-parts';
 import type { RequestOf } from '../../job/request';
+import { fileOptions } from '../../read/file-options';
 import { type KeyList, checkKeyList, listedItems, readKeys } from '../../read/key-list';
 import { checkSample, sampled } from '../../read/sampled';
-import { items } from '../../read/table';
+import { scan } from '../../read/scan';
+import { scanOptions } from '../../read/table';
 import { checkColumns } from './check-columns';
 import { checkExportFile } from './check-export';
 import { singleFile } from './one-file';
@@ -25,7 +27,8 @@ export const exportItems: Operation<RequestOf<'export'>, { list?: KeyList; colum
     checkSample(job);
     await checkExportFile(job);
     await checkColumns(job, await checkExpressions(job));
-    return { list: await checkKeyList(job) };
+    const { keys } = job.request;
+    return { list: keys === undefined ? undefined : await checkKeyList(job, keys, fileOptions(job)) };
   },
 
   stages(job) {
@@ -34,9 +37,11 @@ export const exportItems: Operation<RequestOf<'export'>, { list?: KeyList; colum
     const passedOn = file.writer.passesItemsOn;
     const needsJoining = !isFolder(file.location) && !isStreamed(job, file);
     return [
-      list && readKeys(job, list),
+      list && readKeys(job, list, fileOptions(job)),
       pass('export', {
-        from: list ? listedItems(job, list) : sampled(job, items(job, { passedOn })),
+        from: list
+          ? listedItems(job, { ...list, consistent: job.request.consistentRead })
+          : sampled(job, scan({ ...scanOptions(job), passedOn })),
         to: exportedParts(job),
       }),
       needsJoining &&

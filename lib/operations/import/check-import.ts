@@ -6,11 +6,12 @@ import type { Context } from '../../flow/context';
 import { type Item, attribute } from '../../items/item';
 import { JobError } from '../../job/errors';
 import { type Input, firstRows } from '../../read/file';
+import { fileOptions } from '../../read/file-options';
 
 export async function checkRows(job: Context, input: Input): Promise<void> {
   const { types, transform, ifExists, columns } = job.request;
   if (!types && !transform && !columns && ifExists !== 'merge') return;
-  const { items, kind } = await firstRows(job, input);
+  const { items, kind } = await firstRows(job, input, fileOptions(job));
   refuseIdleTypes(job, items, input);
   const brought = await checkSteps(job, items);
   if (brought)

@@ -5,6 +5,8 @@ import { bucketsFor, stagedForImport } from '../../flow/staging/stage-by-key';
 import { stagedItems } from '../../flow/staging/staged-items';
 import type { RequestOf } from '../../job/request';
 import { type Input, checkInput, firstRows, rows } from '../../read/file';
+import { fileOptions } from '../../read/file-options';
+import { transformOptions } from '../../transform/options';
 import { compileTransform } from '../../transform/steps';
 import { puts } from '../../write/sinks/puts';
 import { checkRows } from './check-import';
@@ -20,10 +22,10 @@ export const importItems: Operation<RequestOf<'import'>, { input: Input; buckets
   inputBytes: ({ input }) => input.bytes,
 
   async check(job) {
-    await compileTransform(job, job.plan.table);
-    const input = await checkInput(job, job.request.file);
+    await compileTransform(job, transformOptions(job));
+    const input = await checkInput(job, job.request.file, fileOptions(job));
     // This comes first, since the TTL attribute has a say in how rows are read.
-    await checkTtl(job, async () => (await firstRows(job, input)).items);
+    await checkTtl(job, async () => (await firstRows(job, input, fileOptions(job))).items);
     await checkRows(job, input);
     return { input, buckets: bucketsFor(job, input.bytes) };
   },
@@ -34,7 +36,7 @@ export const importItems: Operation<RequestOf<'import'>, { input: Input; buckets
     const staged = stagedItems(job, buckets, { backwards: job.request.ifExists === 'skip' });
     return [
       pass('read', {
-        from: withTypesChecked(job, rows(job, input)),
+        from: withTypesChecked(job, rows(job, input, fileOptions(job))),
         through: withTtlChecked(itemsOfRows),
         to: stagedForImport(job, buckets),
       }),

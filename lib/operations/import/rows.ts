@@ -6,12 +6,13 @@ import { fitProblem, localIndexProblem, mergeProblem, sizeProblem } from '../../
 import { itemSize } from '../../items/item';
 import type { FileRow } from '../../read/file';
 import { refuse, rejecting } from '../../read/row-keys';
+import { transformOptions } from '../../transform/options';
 import { compileTransform } from '../../transform/steps';
 import { typeWatcher } from './declared-types';
 
 export const itemsOfRows: Transform<FileRow, CheckedItem> = async (slice) => {
   const { table } = slice.plan;
-  const transform = slice.request.transform && (await compileTransform(slice, table));
+  const transform = slice.request.transform && (await compileTransform(slice, transformOptions(slice)));
   const noteTypes = typeWatcher(slice);
   return rejecting(async (row) => {
     const { item, json } = row.read();

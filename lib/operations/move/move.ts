@@ -1,7 +1,8 @@
 import type { Operation } from '../../flow/operation';
 import { pass } from '../../flow/pass';
 import type { RequestOf } from '../../job/request';
-import { items } from '../../read/table';
+import { scan } from '../../read/scan';
+import { scanOptions } from '../../read/table';
 import { checkMarkerResume } from '../../write/marker/marked-jobs';
 import { markedStages, nextMarkedPass } from '../../write/marker/marked-stages';
 import type { MarkerState } from '../../write/marker/stamps';
@@ -19,7 +20,11 @@ export const move: Operation<RequestOf<'move'>, MarkerState | undefined, 'check 
     markedStages(
       job,
       wouldMove(job),
-      pass('move', { from: { ...items(job), shrinks: 'written' }, through: proposedMoves, to: moves(job) }),
+      pass('move', {
+        from: { ...scan(scanOptions(job)), shrinks: 'written' },
+        through: proposedMoves,
+        to: moves(job),
+      }),
     ),
   next: (_job, ended) => nextMarkedPass(ended, 'move'),
 };

@@ -5,6 +5,7 @@ import { type Item, attribute, describeKey, keyId, sameItem } from '../../items/
 import { JobError, Rejection } from '../../job/errors';
 import { whereOf } from '../../read/table';
 import { migration } from '../../transform/migration';
+import { transformOptions } from '../../transform/options';
 import { holdsData } from '../../write/marker/stamps';
 
 /** Gives nothing for an item that stays. Throws a `Rejection` for one that cannot move. */
@@ -13,7 +14,7 @@ export type Relocate = (item: Item) => Promise<Item | undefined>;
 export async function relocation(job: Context): Promise<Relocate> {
   const { marker } = job.request;
   const { keys } = job.plan.table;
-  const [where, migrate] = [whereOf(job), await migration(job, true)];
+  const [where, migrate] = [whereOf(job), await migration(job, transformOptions(job))];
   const named = (item: Item): string => `the item ${describeKey(item, keys)}`;
 
   const resultOf = async (item: Item): Promise<Item | undefined> => {

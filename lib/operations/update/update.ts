@@ -1,11 +1,13 @@
 import { checkExpressions } from '../../checks/expressions';
 import { checkSteps } from '../../checks/steps';
 import { checkTtl } from '../../checks/ttl';
+import type { Asked, Context } from '../../flow/context';
 import type { Operation } from '../../flow/operation';
 import { pass } from '../../flow/pass';
 import type { RequestOf } from '../../job/request';
-import { itemsOnce } from '../../read/found-keys';
-import { isWorkedOutHere } from '../../transform/revision';
+import { scanEachOnce } from '../../read/found-keys';
+import { scanOptions } from '../../read/table';
+import { actionsOf, isWorkedOutHere } from '../../transform/revision';
 import { checkMarker } from '../../write/marker/check-marker';
 import { checkMarkerResume } from '../../write/marker/marked-jobs';
 import { markedStages, nextMarkedPass } from '../../write/marker/marked-stages';
@@ -14,6 +16,17 @@ import type { MarkerState } from '../../write/marker/stamps';
 import { checkRevision, checkUpdate, wouldUpdate } from './check-update';
 import { revisions } from './revisions';
 import { updates } from './updates';
+
+function mayWrite(job: Asked, attribute: string): boolean {
+  const { dryRun, update } = job.request;
+  if (dryRun) return false;
+  // What a transform writes is not known beforehand.
+  return update === undefined || actionsOf(job).some(({ target }) => target[0] === attribute);
+}
+
+function itemsOnce(job: Context): ReturnType<typeof scanEachOnce> {
+  return scanEachOnce(job, scanOptions(job), (name) => mayWrite(job, name));
+}
 
 export const update: Operation<RequestOf<'update'>, MarkerState | undefined> = {
   needs: () => ({ table: ['write'] }),

@@ -6,7 +6,8 @@ import type { Context, EndedPass, Slice } from '../../flow/context';
 import type { Page, Source } from '../../flow/pass';
 import type { Item } from '../../items/item';
 import type { AnyRequest } from '../../job/request';
-import { items } from '../../read/table';
+import { scan } from '../../read/scan';
+import { scanOptions } from '../../read/table';
 import { loadJob } from '../../store/job-store';
 import { type WouldChange, isStamped, markerStateOf, partlyStamped, stampJudge, stampOf } from './stamps';
 
@@ -19,7 +20,7 @@ interface Output {
 
 /** For a pass that only reads. It fails at the first match that lacks the stamp. */
 export function provingStamp(job: Context, stamp: string, wouldChange: WouldChange): Source<Item> {
-  const source = items(job);
+  const source = scan(scanOptions(job));
   return {
     ...source,
     // The pass that writes rejects them.

@@ -12,7 +12,8 @@ import { type Item, keyId, keyOf } from '../../../items/item';
 import { fromTypedJson, toTypedJson } from '../../../items/typed-json';
 import { cutoverOf } from '../../../job/cutover';
 import type { TableRole } from '../../../job/record';
-import { readOf } from '../../../read/table';
+import { planRead } from '../../../read/read-plan';
+import { scanOptions, targetScanOptions } from '../../../read/table';
 import type { Dirty, Reading } from './changes';
 import type { Mapping } from './expected';
 import { refuseTakenTarget } from './ownership';
@@ -91,7 +92,7 @@ async function scanPage(
   role: TableRole,
   cursor?: string,
 ): Promise<{ items: Item[]; next?: string }> {
-  const { input } = readOf(slice, slice.plan[role]!, { role, unfiltered: role === 'target' });
+  const { input } = planRead(role === 'target' ? targetScanOptions(slice) : scanOptions(slice));
   const Limit = Math.ceil(
     Math.min(MAX_PAGE.items, MAX_PAGE.bytes / slice.plan.size.bytesPerItem, slice.pageSize()),
   );

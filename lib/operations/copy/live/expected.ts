@@ -4,13 +4,14 @@ import type { Item } from '../../../items/item';
 import { Rejection } from '../../../job/errors';
 import { whereOf } from '../../../read/table';
 import { migration } from '../../../transform/migration';
+import { transformOptions } from '../../../transform/options';
 
 export type Mapping = (item?: Item) => Promise<Item[]>;
 
 /** What the filter and the transform make of a version of a source's item. It may be rejected. */
 export async function wantedItems(job: Context): Promise<Mapping> {
   const where = whereOf(job);
-  const migrate = await migration(job, true);
+  const migrate = await migration(job, transformOptions(job));
   return async (item) => (item && isSelected(where, item, job.plan.table) ? migrate(item) : []);
 }
 

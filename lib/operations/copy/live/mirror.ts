@@ -6,6 +6,7 @@ import { type Item, keyId, keyOf, sameItem } from '../../../items/item';
 import { Rejection } from '../../../job/errors';
 import { migration } from '../../../transform/migration';
 import { warnOfEditedModule } from '../../../transform/module-changes';
+import { transformOptions } from '../../../transform/options';
 import { keySteps } from '../../../transform/steps';
 import type { Change } from '../../../write/changes/change';
 import { tableSink } from '../../../write/sinks/table';
@@ -27,8 +28,8 @@ export function mends({ state }: LiveJob): Transform<Dirty, Mend | Rejection> {
         ? 'The cut-over will repair what the earlier version wrote. For more than a few items it needs "maxRepairs".'
         : 'If it gives other keys now, the items under the earlier keys stay in the target, and the cut-over will not notice.',
     );
-    const transform = keySteps(request.transform ?? [], plan.table, plan.target!);
-    const fromKey = await migration({ ...slice, request: { ...request, transform } }, true);
+    const steps = keySteps(request.transform ?? [], plan.table, plan.target!);
+    const fromKey = await migration(slice, { ...transformOptions(slice), steps });
 
     /** What the target may hold of the item. A version that was rejected left nothing there. */
     const former = async ({ key, olds, current, audited }: Dirty): Promise<Item[]> => {

@@ -13,7 +13,7 @@ import type { Next } from '../../../flow/pass';
 import { JobError, messageOf, retryableError } from '../../../job/errors';
 import type { TableRole } from '../../../job/record';
 import type { SizeEstimate } from '../../../job/table';
-import { readOf } from '../../../read/table';
+import { planRead } from '../../../read/read-plan';
 import { keySteps } from '../../../transform/steps';
 import { refuseTakenTarget } from './ownership';
 import { refuseManyShards } from './reader';
@@ -93,7 +93,7 @@ export async function claimTarget(job: LiveJob): Promise<Next> {
 }
 
 export async function hasItems(job: Context, role: TableRole): Promise<boolean> {
-  const { input } = readOf(job, job.plan[role]!, { role, unfiltered: true, attributes: [] });
+  const { input } = planRead({ table: job.plan[role]! }, []);
   const { Items = [] } = await readPage(job.channel(role, 'read'), { ...input, Limit: 1 }, 1);
   return Items.length > 0;
 }
