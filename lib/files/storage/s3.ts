@@ -10,6 +10,7 @@ import {
   paginateListObjectsV2,
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
+import pMap from 'p-map';
 import { routed } from '../../aws/network/handler';
 import { explain, faultKind, isNamed, statusOf } from '../../aws/retry/faults';
 import { JobError, retryableError } from '../../job/errors';
@@ -156,19 +157,17 @@ export class S3Storage implements Storage {
   async renew(folder: string, writtenBefore: number, signal: AbortSignal): Promise<void> {
     const { Bucket, Key: Prefix } = splitS3(folder);
     const pages = paginateListObjectsV2({ client: this.client }, { Bucket, Prefix });
+    const renewFile = async ({ Key }: { Key?: string }): Promise<void> => {
+      if (signal.aborted) return;
+      const CopySource = encodeURI(`${Bucket}/${Key}`);
+      // S3 refuses to copy an object onto itself unless something about it is replaced.
+      await this.client.send(
+        new CopyObjectCommand({ Bucket, Key, CopySource, MetadataDirective: 'REPLACE' }),
+      );
+    };
     for await (const { Contents = [] } of pages) {
-      const queue = Contents.filter(({ LastModified }) => Number(LastModified) < writtenBefore).values();
-      const renewSome = async (): Promise<void> => {
-        for (const { Key } of queue) {
-          if (signal.aborted) return;
-          const CopySource = encodeURI(`${Bucket}/${Key}`);
-          // S3 refuses to copy an object onto itself unless something about it is replaced.
-          await this.client.send(
-            new CopyObjectCommand({ Bucket, Key, CopySource, MetadataDirective: 'REPLACE' }),
-          );
-        }
-      };
-      await Promise.all(Array.from({ length: PARALLEL_COPIES }, renewSome));
+      const older = Contents.filter(({ LastModified }) => Number(LastModified) < writtenBefore);
+      await pMap(older, renewFile, { concurrency: PARALLEL_COPIES });
       if (signal.aborted) return;
     }
   }
