@@ -31,11 +31,11 @@ export class DynamoDbHistory {
 
   /** Call it before the job is saved, so that a crash leaves a spare entry and never a hidden job. */
   async enter(job: JobRecord, as: 'running' | 'ended', expiry: Item): Promise<void> {
-    const state = `${positionOf(job)} ${job.attempt}`;
-    if (!job.plan || (as === 'running' && this.entered.has(state))) return;
+    const run = `${positionOf(job)} ${job.attempt}`;
+    if (!job.plan || (as === 'running' && this.entered.has(run))) return;
     await Promise.all(entriesOf(job, expiry).map((Item) => this.table.put({ Item })));
     if (this.entered.size >= MAX_REMEMBERED) this.entered.clear();
-    this.entered.add(state);
+    this.entered.add(run);
   }
 
   /** The positions of the table's jobs that come before `next`, newest first, `pageSize` at a time. */
@@ -53,6 +53,7 @@ export class DynamoDbHistory {
   /** Enters the jobs of releases that kept no history. If it is cut short, the next call goes on from there. */
   async catchUp(): Promise<void> {
     const from = (await this.table.get(CAUGHT_UP))?.upTo?.S ?? '0';
+    // Later jobs may not show in the index yet, so the mark never moves past this position.
     const settled = String(this.clock.now() - LISTING_DELAY_MS);
     const pages = this.table.pages({
       IndexName: 'byTime',
@@ -85,7 +86,7 @@ function entriesOfStored(item: Item): Item[] {
       expiry ? { [JOB_TABLE.expiry]: expiry } : {},
     );
   } catch (error) {
-    // The list of all jobs names such a job.
+    // An unreadable job gets no entry. The list of all jobs warns of it.
     if (hasCode(error, 'InvalidFile', 'UnsupportedVersion')) return [];
     throw error;
   }

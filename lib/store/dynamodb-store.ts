@@ -65,13 +65,16 @@ export class DynamoDbStore implements JobStore, Ledger {
 
   async listJobs(query: ListQuery): Promise<RecordPage> {
     const listing = new Listing(query);
-    await (query.table === undefined ? this.listAll(query, listing) : this.listOfTable(query, listing));
+    if (query.table === undefined) await this.listAll(query, listing);
+    else await this.listOfTable(query, listing);
     return listing.page();
   }
 
   async getSegment(id: SegmentId): Promise<SegmentRecord | undefined> {
     const segment = await this.get<SegmentRecord>(segmentKey(id));
-    return segment && (await this.withOutput([segment]))[0];
+    if (!segment) return undefined;
+    const [whole] = await this.withOutput([segment]);
+    return whole;
   }
 
   async saveSegment(segment: SegmentRecord): Promise<boolean> {
@@ -113,23 +116,22 @@ export class DynamoDbStore implements JobStore, Ledger {
   async reserve(name: string, milliseconds: number, earliest: number): Promise<number> {
     const values = { ':amount': { N: milliseconds.toFixed(6) }, ':earliest': { N: earliest.toFixed(6) } };
     for (;;) {
-      const end =
-        (await this.count(name, 'amount + :amount', values, 'amount >= :earliest')) ??
-        (await this.count(
-          name,
-          ':earliest + :amount',
-          values,
-          'attribute_not_exists(amount) OR amount < :earliest',
-        ));
+      // The timeline either reaches `earliest` already, or starts anew there. If neither holds, another worker came between.
+      let end = await this.updateCounter(name, 'amount + :amount', values, 'amount >= :earliest');
+      end ??= await this.updateCounter(
+        name,
+        ':earliest + :amount',
+        values,
+        'attribute_not_exists(amount) OR amount < :earliest',
+      );
       if (end !== undefined) return end - milliseconds;
     }
   }
 
   async add(name: string, amount: number): Promise<number> {
-    return (await this.count(name, 'if_not_exists(amount, :zero) + :amount', {
-      ':amount': { N: amount.toFixed(12) },
-      ':zero': { N: '0' },
-    }))!;
+    const values = { ':amount': { N: amount.toFixed(12) }, ':zero': { N: '0' } };
+    const sum = await this.updateCounter(name, 'if_not_exists(amount, :zero) + :amount', values);
+    return sum!;
   }
 
   /** Takes a worker's slot until a time, unless another holds it. */
@@ -193,7 +195,7 @@ export class DynamoDbStore implements JobStore, Ledger {
   }
 
   /** A lost reply makes a counter count twice, which errs on the side of spending less. */
-  private async count(
+  private async updateCounter(
     name: string,
     value: string,
     values: Item,

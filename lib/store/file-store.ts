@@ -15,10 +15,8 @@ export function defaultHome(): string {
   const { DYNABULK_HOME, XDG_STATE_HOME, LOCALAPPDATA } = process.env;
   if (DYNABULK_HOME) return resolve(DYNABULK_HOME);
   if (process.platform === 'darwin') return join(homedir(), 'Library', 'Application Support', 'dynabulk');
-  return join(
-    (process.platform === 'win32' ? LOCALAPPDATA : XDG_STATE_HOME) || join(homedir(), '.local', 'state'),
-    'dynabulk',
-  );
+  const stateFolder = process.platform === 'win32' ? LOCALAPPDATA : XDG_STATE_HOME;
+  return join(stateFolder || join(homedir(), '.local', 'state'), 'dynabulk');
 }
 
 /**
@@ -53,7 +51,7 @@ export class FileStore implements JobStore {
   async saveSegment(segment: SegmentRecord): Promise<boolean> {
     // Only the job's own process saves checkpoints, and nothing can come between these two calls.
     return this.inHome(() =>
-      place(this.pathOf(segment), segment, (draft, path) => {
+      writeAtomically(this.pathOf(segment), segment, (draft, path) => {
         if ((read(path)?.revision ?? 0) !== segment.revision - 1) return false;
         renameSync(draft, path);
         return true;
@@ -72,6 +70,7 @@ export class FileStore implements JobStore {
     return segments;
   }
 
+  /** Explains an error of the disk in terms of the home folder. */
   private async inHome<Value>(action: () => Value | Promise<Value>): Promise<Value> {
     try {
       return await action();
@@ -82,13 +81,14 @@ export class FileStore implements JobStore {
 
   private async writeJob(job: JobRecord): Promise<boolean> {
     const marker = (status: string): string => join(this.home, 'list', `${positionOf(job)}.${status}`);
-    const saved = await place(join(this.home, 'jobs', job.id, `${job.revision}.json`), job, (draft, path) => {
+    const file = join(this.home, 'jobs', job.id, `${job.revision}.json`);
+    const saved = await writeAtomically(file, job, (draft, path) => {
       // The marker comes first, so that a crash leaves a spare one rather than an unlisted job.
       mkdirSync(join(this.home, 'list'), { recursive: true });
       writeFileSync(marker(job.status), '');
       if (job.revision === 1) this.enterInHistory(job);
       // Any process may change a job. Only one can link a given revision, so no lock can be left behind.
-      return ignoring(['EEXIST'], () => (linkSync(draft, path), true)) ?? false;
+      return linkUnlessTaken(draft, path);
     });
     // Until the job succeeds, a resume in another process may need any of its markers again.
     if (saved && job.status === 'succeeded') {
@@ -102,7 +102,9 @@ export class FileStore implements JobStore {
     const listing = new Listing(query);
     const markers = namesIn(join(this.home, 'list')).map((name) => name.split('.'));
     const positions = markers
-      .filter(([position, listed]) => position && (!next || position < next) && listed === (status ?? listed))
+      .filter(
+        ([position, listed]) => position && (!next || position < next) && (!status || listed === status),
+      )
       .map(([position]) => position!);
     const tablesByPosition = listing.tableName === undefined ? undefined : this.readHistory();
     const wantedTable = hashOf(listing.tableName ?? '');
@@ -150,7 +152,7 @@ function hashOf(tableName: string): string {
 }
 
 /** Writes a record to the disk under another name, and lets `commit` put it in place in one step. */
-async function place(
+async function writeAtomically(
   path: string,
   record: Stored,
   commit: (draft: string, path: string) => boolean,
@@ -162,6 +164,16 @@ async function place(
     return commit(draft, path);
   } finally {
     rmSync(draft, { force: true });
+  }
+}
+
+function linkUnlessTaken(draft: string, path: string): boolean {
+  try {
+    linkSync(draft, path);
+    return true;
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'EEXIST') return false;
+    throw error;
   }
 }
 
