@@ -102,7 +102,10 @@ function isSame(item: Item, result: Item): boolean {
 }
 
 /** Whether the expression, or a step other than a module, sets or removes an attribute. */
-export function changesAttribute(job: Context, name: string): boolean {
+export function changesAttribute(
+  job: Pick<Context, 'request' | 'createdAt' | 'plan'>,
+  name: string,
+): boolean {
   const { table } = job.plan;
   const steps = (job.request.transform ?? []).filter((step) => !('module' in step));
   return (

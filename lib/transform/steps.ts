@@ -20,10 +20,10 @@ type Compiled = (item: Item) => Promise<Item[]>;
 /** A doubled brace, a reference, plain text or a stray brace. */
 const TEMPLATE_PART = /\{\{|\}\}|\{([^{}]+)\}|[^{}]+|[{}]/g;
 
-type Change = (item: Item) => Item | Promise<Item[]>;
+type CompiledStep = (item: Item) => Item | Promise<Item[]>;
 
 export async function compileTransform(job: Context, options: TransformOptions): Promise<Compiled> {
-  const changes: Change[] = [];
+  const changes: CompiledStep[] = [];
   for (const step of options.steps ?? []) {
     if ('module' in step) changes.push(await compileModule(step.module, job, options));
     else changes.push(compileDeclarative(step, options.target, job.createdAt));
@@ -101,7 +101,7 @@ async function compileModule(
   name: string,
   job: Context,
   { inPlace, warnsOfEdits }: TransformOptions,
-): Promise<Change> {
+): Promise<CompiledStep> {
   const run = await loadModule(job.plan.modules[name]!);
   if (warnsOfEdits)
     await warnOfEditedModule(job, 'What the earlier version gave for an item stays as it is.');

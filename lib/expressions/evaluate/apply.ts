@@ -15,7 +15,7 @@ const VERBS: Record<string, string> = {
 };
 
 /** What a path will hold: nothing, if it is removed. */
-interface Change {
+interface Edit {
   path: (string | number)[];
   value?: AttributeValue;
 }
@@ -26,7 +26,7 @@ interface Change {
  * `asDynamoDb` is for an update that is sent as it is, where even an unused fallback must exist.
  */
 export function applyUpdate(actions: Action[], item: Item, asDynamoDb = !isComputed(actions)): Item {
-  const changes = actions.map((action): Change => {
+  const changes = actions.map((action): Edit => {
     try {
       checkParents(action.target, item);
       return { path: action.target, value: outcome(action, item, asDynamoDb) };
@@ -90,7 +90,7 @@ function depthOf({ L, M }: AttributeValue): number {
 }
 
 /** A copy of a map or a list, with changes whose paths start inside it. */
-function changed(parent: AttributeValue, changes: Change[]): AttributeValue {
+function changed(parent: AttributeValue, changes: Edit[]): AttributeValue {
   const children = new Map<string | number, AttributeValue>(parent.L?.entries() ?? Object.entries(parent.M!));
   for (const step of new Set(changes.map(({ path }) => path[0]!))) {
     const inner = changes

@@ -19,10 +19,10 @@ import { relocation } from './relocation';
 /** A module may be slow, and someone is waiting. */
 const MAX_TRIED = 100;
 
-type Move = Context<RequestOf<'move'>>;
+type MoveJob = Context<RequestOf<'move'>>;
 
 /** Refuses a move that the endpoint cannot make, or that the request or a sample shows to be wrong. */
-export async function checkMove(job: Move): Promise<MarkerState | undefined> {
+export async function checkMove(job: MoveJob): Promise<MarkerState | undefined> {
   const { marker, transform } = job.request;
   const { table } = job.plan;
   if (!touchesKeys(transform, table)) {
@@ -48,12 +48,12 @@ export async function checkMove(job: Move): Promise<MarkerState | undefined> {
   return state;
 }
 
-export function wouldMove(job: Move): WouldChange {
+export function wouldMove(job: MoveJob): WouldChange {
   return givesResult(() => relocation(job));
 }
 
-/** Only a filter has been held against a sample, and one from an index may lack attributes. */
-async function wholeItems(job: Move, sampled: Item[]): Promise<Item[]> {
+/** Reuses the sample that the filter was checked on, unless there was no filter, or an index may have left attributes out. */
+async function wholeItems(job: MoveJob, sampled: Item[]): Promise<Item[]> {
   const { request, plan } = job;
   const index = plan.table.indexes.find(({ name }) => name === request.index);
   if (request.where !== undefined && !index?.projected) return sampled;
@@ -62,8 +62,10 @@ async function wholeItems(job: Move, sampled: Item[]): Promise<Item[]> {
   return items.filter((item) => !index || index.keys.every(({ name }) => Object.hasOwn(item, name)));
 }
 
-async function rehearse(job: Move, sample: Item[]): Promise<void> {
-  const [where, relocate] = [whereOf(job), await relocation(job)];
+/** Tries the move on the sampled matches, without writing, and refuses it if too many fail. */
+async function rehearse(job: MoveJob, sample: Item[]): Promise<void> {
+  const where = whereOf(job);
+  const relocate = await relocation(job);
   const tried = sample.filter((item) => !where || matches(where, item)).slice(0, MAX_TRIED);
   // A dry run is there to list the items that fail, unless it is plain that all do.
   let tolerated = job.request.dryRun ? tried.length - 1 : (job.request.maxRejected ?? 0);

@@ -14,7 +14,8 @@ export type Relocate = (item: Item) => Promise<Item | undefined>;
 export async function relocation(job: Context): Promise<Relocate> {
   const { marker } = job.request;
   const { keys } = job.plan.table;
-  const [where, migrate] = [whereOf(job), await migration(job, transformOptions(job))];
+  const where = whereOf(job);
+  const migrate = await migration(job, transformOptions(job));
   const named = (item: Item): string => `the item ${describeKey(item, keys)}`;
 
   const resultOf = async (item: Item): Promise<Item | undefined> => {
@@ -26,7 +27,7 @@ export async function relocation(job: Context): Promise<Relocate> {
     );
   };
 
-  const unjudged = (item: Item, { why }: Uncomputable): JobError =>
+  const filterWouldFail = (item: Item, { why }: Uncomputable): JobError =>
     new JobError(
       'UnsafeUpdate',
       `The scan could meet ${named(item)} again after its move, and would reject it, since "where" then cannot be computed: ${why}. Add a test to "where" that moved items fail, such as attribute_exists(…) AND (…).`,
@@ -61,8 +62,11 @@ export async function relocation(job: Context): Promise<Relocate> {
       return undefined;
     }
     const verdict = where ? verdictOf(where, moved) : true;
-    if (verdict instanceof Uncomputable) throw unjudged(item, verdict);
-    if (!marker) return verdict ? refuseRepeat(item, moved).then(() => moved) : moved;
+    if (verdict instanceof Uncomputable) throw filterWouldFail(item, verdict);
+    if (!marker) {
+      if (verdict) await refuseRepeat(item, moved);
+      return moved;
+    }
     if (holdsData(moved, marker))
       throw new Rejection(
         'ItemRejected',

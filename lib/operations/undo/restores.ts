@@ -4,7 +4,7 @@ import type { Context } from '../../flow/context';
 import type { Sink } from '../../flow/pass';
 import { type Item, attribute, pick } from '../../items/item';
 import type { AnyRequest } from '../../job/request';
-import { type Change, type Decision, imageOf, matchesImage } from '../../write/changes/change';
+import { type Change, type KeyDecision, imageOf, matchesImage } from '../../write/changes/change';
 import type { JournalRecord } from '../../write/journal/journal-format';
 import type { History } from './read-journal';
 import { type TakeBackState, takeBack } from './take-back';
@@ -44,7 +44,7 @@ function updateTo(before: Item, wanted: Item, names: string[]): Change {
  * Walks back from the item as it is, for as long as some change of the job explains it. A marker that has been
  * removed or stamped over is no change to the item: it is taken to be there, and is left as it is.
  */
-function decide(history: History, current: Item | undefined, stamp?: Stamp): Decision {
+function decide(history: History, current: Item | undefined, stamp?: Stamp): KeyDecision {
   const stamped = current && stamp ? { ...current, [stamp.marker]: { S: stamp.jobId } } : current;
   const unexplained = new Set(history);
   let item = stamped;
@@ -70,7 +70,7 @@ function decide(history: History, current: Item | undefined, stamp?: Stamp): Dec
 }
 
 /** Takes this job's stamp off a restored item. The undo of a later job that changed the marker may have put it back. */
-function withoutStamp([{ before }]: History, current: Item | undefined, stamp?: Stamp): Decision {
+function withoutStamp([{ before }]: History, current: Item | undefined, stamp?: Stamp): KeyDecision {
   if (!stamp || !hasStamp(current, stamp) || hasStamp(before, stamp)) return 'skipped';
   const names = [stamp.marker];
   return updateTo(current!, before ?? {}, names);

@@ -6,7 +6,7 @@ import type { Item } from '../../items/item';
 import { fromTypedJson } from '../../items/typed-json';
 import type { AnyRequest } from '../../job/request';
 import { loadJob } from '../../store/job-store';
-import type { Decision } from '../../write/changes/change';
+import type { KeyDecision } from '../../write/changes/change';
 import type { Rule } from '../../write/changes/rule';
 import { isUndone } from '../../write/journal/undone';
 import { tableSink } from '../../write/sinks/table';
@@ -21,9 +21,9 @@ export interface Reversal<Value> {
   /** For a move: an item with the key that it had before. */
   oldKeyOf?(value: Value): Item;
   /** `skipped` means that the item is as it was before the job. */
-  decide(value: Value, current: Item | undefined): Decision | Promise<Decision>;
+  decide(value: Value, current: Item | undefined): KeyDecision | Promise<KeyDecision>;
   /** For an item that an undo has restored before: what is still to do. By default it is skipped. */
-  tidy?(value: Value, current: Item | undefined): Decision;
+  tidy?(value: Value, current: Item | undefined): KeyDecision;
 }
 
 export interface TakeBackState {

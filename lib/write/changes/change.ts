@@ -23,7 +23,7 @@ export interface Change extends ConditionalWrite {
  * A change, or why none is made. `written`: this job has made it already, but has not counted it.
  * `changed since`: someone else has changed the item, which counts as a skip and is named in the result.
  */
-export type Decision = Change | 'written' | 'skipped' | 'changed since';
+export type KeyDecision = Change | 'written' | 'skipped' | 'changed since';
 
 /** What a write would do to the item that the table holds. `collided` is a write that another with its key replaces. */
 export type Effect = 'added' | 'changed' | 'unchanged' | 'collided';

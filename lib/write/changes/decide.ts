@@ -2,7 +2,7 @@ import { itemRejected } from '../../dynamodb/calls/refusal';
 import type { Context } from '../../flow/context';
 import { InvalidValue } from '../../items/typed-json';
 import { Rejection } from '../../job/errors';
-import type { Change, Decision, Pending } from './change';
+import type { Change, KeyDecision, Pending } from './change';
 import type { Rule } from './rule';
 
 export function rejectionOf<Value>(
@@ -20,7 +20,7 @@ export async function decideAll<Value>(
   job: Context,
   rule: Rule<Value>,
   pending: Pending<Value>[],
-  decide: (value: Value) => Decision | Promise<Decision>,
+  decide: (value: Value) => KeyDecision | Promise<KeyDecision>,
 ): Promise<Map<Change, Pending<Value>>> {
   const changes = new Map<Change, Pending<Value>>();
   for (const one of pending) {

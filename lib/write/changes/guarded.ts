@@ -6,7 +6,7 @@ import { allOf } from '../../expressions/syntax/condition';
 import type { Slice } from '../../flow/context';
 import { type Item, attribute, canonical, keyId, pick, sameItem } from '../../items/item';
 import { Rejection } from '../../job/errors';
-import { type Apply, type Change, type Decision, type Pending, outcomeOf } from './change';
+import { type Apply, type Change, type KeyDecision, type Pending, outcomeOf } from './change';
 import { decideAll, rejectionOf } from './decide';
 import { type Rule, lastWins, whenCounted } from './rule';
 import type { Send } from './send';
@@ -44,7 +44,7 @@ export function guardedWriter<Value>(
   ): Promise<Pending<Value>[]> => {
     const foundItems = [...(found?.values() ?? [])];
     const likelyNames = [...new Set(foundItems.flatMap((item) => Object.keys(item)))];
-    const changes = await decideAll(slice, rule, pending, async (value): Promise<Decision> => {
+    const changes = await decideAll(slice, rule, pending, async (value): Promise<KeyDecision> => {
       const current = found ? found.get(keyId(rule.keyOf(value), keys)) : rule.keyOf(value);
       // A write that had no answer may have been applied, and the item changed again since.
       const lost = unanswered.get(value);

@@ -1,7 +1,7 @@
 /** The one contract for changing a table. Writers, dry runs, journals and counts are all built on it. */
 import type { Item } from '../../items/item';
 import type { TableRole } from '../../job/record';
-import type { Decision } from './change';
+import type { KeyDecision } from './change';
 
 /** One way of changing a table. Its functions throw `InvalidValue` for a value that the table would refuse, or a `Rejection`. */
 export interface Rule<Value> {
@@ -10,7 +10,7 @@ export interface Rule<Value> {
   /** An item with the value's key. */
   keyOf(value: Value): Item;
   /** What to do, given the item that the table holds now. A dry run records these same decisions. */
-  decide(value: Value, current: Item | undefined): Decision | Promise<Decision>;
+  decide(value: Value, current: Item | undefined): KeyDecision | Promise<KeyDecision>;
   values: ValueSource;
   writes: WriteMethod<Value>;
   sharedKeys: SharedKeys<Value>;
@@ -37,7 +37,7 @@ export type WriteMethod<Value> =
 export interface WithoutReading<Value> {
   how: 'without reading';
   /** Takes the place of the rule's `decide`, and must have the same effect. */
-  decide(value: Value): Decision;
+  decide(value: Value): KeyDecision;
   /** Whether its changes have a `before` that a journal can keep. If not, an undoable job writes after reading. */
   knowsBefore: boolean;
   /** For updates, whose result is not known: whether an item shows that an unanswered one was applied. */

@@ -9,7 +9,7 @@ import type { Context, Slice } from '../../flow/context';
 import { padded } from '../../flow/parts';
 import { attribute, canonical, keyOf, sameItem } from '../../items/item';
 import { Rejection } from '../../job/errors';
-import type { Decision, Pending } from '../changes/change';
+import type { KeyDecision, Pending } from '../changes/change';
 import type { Rule } from '../changes/rule';
 import { noneIfDamaged } from './journal-files';
 import { type JournalRecord, journalLine } from './journal-format';
@@ -56,7 +56,7 @@ export class AlreadyRight<Value> {
     await files.write(`${host.folderOf(id)}${FOLDER}${index}/${name}.json.gz`, await packLines(lines));
   }
 
-  private note(value: Value, decision: Decision): Decision {
+  private note(value: Value, decision: KeyDecision): KeyDecision {
     this.found.delete(value);
     if (typeof decision === 'string' || !decision.before || !decision.after) return decision;
     const { before, after, update } = decision;

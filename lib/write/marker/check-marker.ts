@@ -1,4 +1,4 @@
-/** Holds a request's marker against the table's history and a sample of its items. */
+/** Checks a request's marker against the table's history and a sample of its items. */
 import { matches } from '../../expressions/evaluate';
 import type { Context } from '../../flow/context';
 import { type Item, attribute } from '../../items/item';
@@ -11,7 +11,7 @@ import {
   type WouldChange,
   isStamped,
   partlyStamped,
-  stampJudge,
+  stampStatuses,
   stampOf,
 } from './stamps';
 
@@ -67,6 +67,7 @@ async function findUnknownStamp(
   if (matching.every((item) => stampOf(job, item) === undefined)) return undefined;
 
   const startedAt = Date.now();
+  // The stamps of the matches that this job has changed or would change. `undefined` is for those with none.
   const stamps = new Set<string | undefined>();
   for (const item of matching) {
     if (Date.now() - startedAt > MAX_TRIAL_MS) break;
@@ -74,12 +75,14 @@ async function findUnknownStamp(
     if (!stamps.has(stamp) && (stamp === job.id || (await wouldChange(item)))) stamps.add(stamp);
   }
 
-  const judge = stampJudge(job);
+  const statusOf = stampStatuses(job);
   const doubtful: string[] = [];
   for (const stamp of stamps) {
-    if (stamp !== undefined && stamp !== job.id && (await judge(stamp)) !== 'free') doubtful.push(stamp);
+    if (stamp !== undefined && stamp !== job.id && (await statusOf(stamp)) !== 'free') doubtful.push(stamp);
   }
   const [first] = doubtful;
-  if (first && (stamps.size > 1 || (await judge(first)) === 'taken')) throw partlyStamped(job, doubtful);
+  if (!first) return undefined;
+  const matchesDiffer = stamps.size > 1;
+  if (matchesDiffer || (await statusOf(first)) === 'taken') throw partlyStamped(job, doubtful);
   return first;
 }

@@ -2,21 +2,21 @@
  * Keeps items with another job's stamp from a job that might change them a second time. If nothing is
  * known of that job, the items must tell: it finished if every match carries its stamp.
  */
-import type { Context, EndedPass, Slice } from '../../flow/context';
+import type { Context, EndedPass } from '../../flow/context';
 import type { Page, Source } from '../../flow/pass';
+import { slot } from '../../flow/slot';
 import type { Item } from '../../items/item';
-import type { AnyRequest } from '../../job/request';
 import { scan } from '../../read/scan';
 import { scanOptions } from '../../read/table';
 import { loadJob } from '../../store/job-store';
-import { type WouldChange, isStamped, markerStateOf, partlyStamped, stampJudge, stampOf } from './stamps';
+import { type WouldChange, isStamped, markerStateOf, partlyStamped, stampStatuses, stampOf } from './stamps';
 
-interface Output {
+const stampNotes = slot<{
   /** The stamp of an unknown job, whose items the segment has held back. */
   unknownStamp: string;
   /** Whether it has met a match without that stamp. */
   metOthers: boolean;
-}
+}>();
 
 /** For a pass that only reads. It fails at the first match that lacks the stamp. */
 export function provingStamp(job: Context, stamp: string, wouldChange: WouldChange): Source<Item> {
@@ -49,23 +49,23 @@ export function withoutDoubtfulStamps(
 ): Source<Item> {
   return {
     ...source,
-    async *pages(slice: Slice<AnyRequest, unknown, Output>, attributes) {
-      const { output } = slice;
-      const judge = stampJudge(job);
-      // A part of an item does not show what would become of it.
-      const isDue = async (item: Item): Promise<boolean> => attributes !== undefined || wouldChange(item);
+    async *pages(slice, attributes) {
+      const notes = stampNotes.of(slice);
+      const statusOf = stampStatuses(job);
+      // If only some attributes were read, there is no telling, so the item is taken to change.
+      const mayChange = async (item: Item): Promise<boolean> => attributes !== undefined || wouldChange(item);
 
       const isHeldBack = async (item: Item): Promise<boolean> => {
         const stamp = stampOf(job, item);
-        const standing = stamp === undefined || stamp === job.id ? 'free' : await judge(stamp);
-        if (standing === 'free') {
-          output.metOthers ||= stamp === job.id || (await isDue(item));
+        const status = stamp === undefined || stamp === job.id ? 'free' : await statusOf(stamp);
+        if (status === 'free') {
+          notes.metOthers ||= stamp === job.id || (await mayChange(item));
           return false;
         }
-        if (!(await isDue(item))) return false;
-        const earlier = output.unknownStamp ?? stamp!;
-        if (standing === 'taken' || earlier !== stamp) throw partlyStamped(job, [earlier, stamp!]);
-        output.unknownStamp = stamp;
+        if (!(await mayChange(item))) return false;
+        const earlier = notes.unknownStamp ?? stamp!;
+        if (status === 'taken' || earlier !== stamp) throw partlyStamped(job, [earlier, stamp!]);
+        notes.unknownStamp = stamp;
         return true;
       };
 
@@ -74,19 +74,20 @@ export function withoutDoubtfulStamps(
         for (const [index, item] of page.entries.entries()) {
           if (!item || source.rejectionOf?.(item) || !(await isHeldBack(item))) kept.push(index);
         }
-        if (output.unknownStamp && output.metOthers) throw partlyStamped(job, [output.unknownStamp]);
+        if (notes.unknownStamp && notes.metOthers) throw partlyStamped(job, [notes.unknownStamp]);
         yield withOnly(page, kept);
       }
     },
 
-    async end({ segments }: EndedPass<Output>) {
-      const stamps = [...new Set(segments.flatMap(({ output }) => output.unknownStamp ?? []))];
+    async end(ended: EndedPass) {
+      const segments = stampNotes.ofEach(ended);
+      const stamps = [...new Set(segments.flatMap((notes) => notes.unknownStamp ?? []))];
       if (stamps.length === 0) return {};
       // While this job was stopped, the other may have done its work for it.
       const wasResumed = (await loadJob(job.store, job.id)).attempt > 1;
       const state = markerStateOf(job);
       const isOnlyStamp = stamps.length === 1 && !state.proven;
-      if (wasResumed || !isOnlyStamp || segments.some(({ output }) => output.metOthers))
+      if (wasResumed || !isOnlyStamp || segments.some((notes) => notes.metOthers))
         return { failure: partlyStamped(job, stamps) };
       return { state: { ...state, proven: stamps[0] } };
     },
@@ -94,8 +95,8 @@ export function withoutDoubtfulStamps(
 }
 
 /** Whether the pass that writes has held items back. If that has not failed the job, their stamp is now proven. */
-export function hasHeldBack({ segments }: EndedPass<Output>): boolean {
-  return segments.some(({ output }) => output.unknownStamp !== undefined);
+export function hasHeldBack(ended: EndedPass): boolean {
+  return stampNotes.ofEach(ended).some((notes) => notes.unknownStamp !== undefined);
 }
 
 function withOnly(page: Page<Item>, indexes: number[]): Page<Item> {

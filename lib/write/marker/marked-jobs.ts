@@ -33,20 +33,20 @@ function ranSince(other: JobRecord, { createdAt }: { createdAt: string }): boole
   return other.finishedAt === undefined || other.finishedAt > createdAt;
 }
 
-/** A job that has set or removed the marker of `stamper` since that began, as one of its attributes. */
-function findEraser(job: Context, stamper: JobRecord, others: JobRecord[]): JobRecord | undefined {
+/** A job that has run since `stamper` began, and has set or removed its marker as an ordinary attribute. */
+function findEraser(stamper: JobRecord, others: JobRecord[]): JobRecord | undefined {
   return others.find((other) => {
     const { request, createdAt, plan } = other;
     const changesInPlace = request.operation === 'update' || request.operation === 'move';
     return (
       changesInPlace &&
       ranSince(other, stamper) &&
-      changesAttribute({ ...job, request, createdAt, plan: plan! }, markerOf(stamper)!)
+      changesAttribute({ request, createdAt, plan: plan! }, markerOf(stamper)!)
     );
   });
 }
 
-/** Whether `where` leaves out every item with this stamp, as the filter that finishes an update does. */
+/** Whether `where` leaves out every item with this stamp, as the filter that `howToGoOn` advises does. */
 function leavesOut(job: Context, stamp: string): boolean {
   const filter = filterOf(job);
   const marker = job.request.marker!;
@@ -57,7 +57,10 @@ function leavesOut(job: Context, stamp: string): boolean {
   );
 }
 
-/** A new job would change those items again. It would also stamp over them, so that a resume did so a third time. */
+/**
+ * Refuses a marker that an unfinished job has used. A new job would change that job's items again. It would
+ * also stamp over them, so that a resume of the first changed them a third time.
+ */
 export async function refuseUnfinished(job: Context, others: JobRecord[]): Promise<void> {
   const { marker, operation } = job.request;
   for (const other of others.filter((one) => markerOf(one) === marker)) {
@@ -71,7 +74,7 @@ export async function refuseUnfinished(job: Context, others: JobRecord[]): Promi
     }
     // An item that an undo has left alone keeps its stamp, which is refused where it is met.
     if (other.status === 'succeeded' || other.undoneBy) continue;
-    const eraser = findEraser(job, other, others);
+    const eraser = findEraser(other, others);
     if (eraser) throw stampsErased(other, eraser);
     if (other.status !== 'running' && leavesOut(job, other.id)) continue;
     throw new JobError(
@@ -124,7 +127,7 @@ export async function checkMarkerResume(job: Context): Promise<void> {
   if (!marker || dryRun) return;
   const stored = await loadJob(job.store, job.id);
   const others = await otherWriters(job);
-  const eraser = mayHaveWritten(stored) && findEraser(job, stored, others);
+  const eraser = mayHaveWritten(stored) && findEraser(stored, others);
   if (eraser) throw stampsErased(stored, eraser);
   const rival = others.find((other) => markerOf(other) === marker && ranSince(other, job));
   if (rival) throw markerTaken(job, rival, mayHaveWritten(stored));

@@ -24,14 +24,15 @@ export function skippingStamped(sink: Sink<Item>): Sink<Item> {
   });
 }
 
+/** Whether an earlier worker of this segment crashed, and so may have written items that no checkpoint counts. */
 async function mayLackCounts(slice: Slice): Promise<boolean> {
-  // Where both are possible, a count that is too low is still a true lower bound.
+  // The stamps may also be from the run elsewhere. Skipping them keeps the count a true lower bound.
   if (markerStateOf(slice).ranElsewhere) return false;
   const { id: jobId, passNumber, index } = slice;
   return (await slice.store.getSegment({ jobId, passNumber, index }))?.uncounted !== undefined;
 }
 
-/** A write that is sent without a read does not say why its condition failed. Another job's stamp is no skip. */
+/** A write that is sent without a read does not say why its condition failed. So each skipped item is read, and the job stops if another has just stamped it. */
 export function explainingSkips(sink: Sink<Item>): Sink<Item> {
   return wrapWrites(sink, async (slice, writer) => async (items, report) => {
     const skipped: number[] = [];

@@ -1,4 +1,7 @@
-/** What the stamp on one item means to a job with a marker. */
+/**
+ * A job's marker is a spare attribute, in which it writes its id on each item that it changes, so that it
+ * changes none twice. That id is the item's stamp. This file says what the stamp on one item means to a job.
+ */
 import { operandsOf } from '../../expressions/syntax/condition';
 import { showPath } from '../../expressions/terms/operand';
 import type { Context } from '../../flow/context';
@@ -10,7 +13,7 @@ import { filterOf } from '../../read/table';
 export const JOB_ID = /^([0-9a-f]{16}){1,2}$/;
 const MAX_STAMPS_NAMED = 5;
 
-/** What a job with a marker remembers. One that an earlier release began has nothing. */
+/** What a job with a marker remembers. A job that an earlier release began has none of it. */
 export interface MarkerState {
   /** It has yet to see whether another job took its marker at the same moment. */
   isNew?: boolean;
@@ -25,11 +28,12 @@ export interface MarkerState {
 /** Whether the job would write this matching item, rather than skip or reject it. */
 export type WouldChange = (item: Item) => Promise<boolean>;
 
-/** `compile` is put off until an item needs it, since it may load a module. */
+/** An item would change if the compiled function gives a result for it. Compiling waits for the first item, since it may load a module. */
 export function givesResult(compile: () => Promise<(item: Item) => Promise<unknown>>): WouldChange {
   let compiled: ReturnType<typeof compile> | undefined;
   return async (item) => {
-    const change = await (compiled ??= compile());
+    compiled ??= compile();
+    const change = await compiled;
     try {
       return (await change(item)) !== undefined;
     } catch (error) {
@@ -49,33 +53,38 @@ export function stampOf({ request: { marker } }: Context, item: Item): string | 
   return text !== undefined && JOB_ID.test(text) ? text : undefined;
 }
 
+/** Whether the item has this very job's stamp. */
 export function isStamped({ id, request: { marker } }: Context, item: Item): boolean {
   return marker !== undefined && attribute(item, marker)?.S === id;
 }
 
-/** The sample may have missed it, so each item is looked at again before its marker is overwritten. */
+/** Whether the marker attribute holds anything but a job's id. */
 export function holdsData(item: Item, marker: string): boolean {
   const value = attribute(item, marker);
   return value !== undefined && !JOB_ID.test(value.S ?? '');
 }
 
+/** Planning looked only at a sample, so each item is checked before its marker is overwritten. */
 export function refuseData({ request: { marker } }: Context, item: Item): void {
   if (marker && holdsData(item, marker))
     throw new InvalidValue(`it holds data in the marker "${marker}", which the job's id would overwrite`);
 }
 
-/**
- * `free` may be overwritten. `taken` may not: its job has not finished, was undone, or ran beside this one.
- * Of an `unknown` one, only the other items can tell.
- */
-export type Standing = 'free' | 'taken' | 'unknown';
+/** What another job's stamp allows. */
+export type StampStatus =
+  /** The item may be changed, and stamped anew. */
+  | 'free'
+  /** It may not: that job has not finished, is partly undone, or ran beside this one. */
+  | 'taken'
+  /** The store has no such job. Only the other items can tell whether it finished. */
+  | 'unknown';
 
-/** Its function asks the store once for each stamp. */
-export function stampJudge(job: Context): (stamp: string) => Promise<Standing> {
+/** Makes a function that gives a stamp's status, and asks the store only once for each. */
+export function stampStatuses(job: Context): (stamp: string) => Promise<StampStatus> {
   const filter = filterOf(job);
   // To select items by their stamp is to ask for them to be changed again.
   const selected = (filter ? operandsOf(filter) : []).map(({ value }) => value?.S);
-  const judge = async (stamp: string): Promise<Standing> => {
+  const lookUp = async (stamp: string): Promise<StampStatus> => {
     if (stamp === markerStateOf(job).proven || selected.includes(stamp)) return 'free';
     const other = await job.store.getJob(stamp);
     if (!other) return 'unknown';
@@ -84,14 +93,14 @@ export function stampJudge(job: Context): (stamp: string) => Promise<Standing> {
     const finishedFirst = other.status === 'succeeded' && other.finishedAt! <= job.createdAt;
     return finishedFirst && !other.undoneBy ? 'free' : 'taken';
   };
-  const standings = new Map<string, Standing>();
+  const statuses = new Map<string, StampStatus>();
   return async (stamp) => {
-    if (!standings.has(stamp)) standings.set(stamp, await judge(stamp));
-    return standings.get(stamp)!;
+    if (!statuses.has(stamp)) statuses.set(stamp, await lookUp(stamp));
+    return statuses.get(stamp)!;
   };
 }
 
-/** Stops the job if another has stamped the item between the scan, which vetted its stamp, and the write. */
+/** Stops the job if another has stamped the item between the scan, which checked its stamp, and the write. */
 export function refuseNewStamp(job: Context, scanned: Item, current: Item): void {
   const stamp = stampOf(job, current);
   if (stamp === undefined || stamp === job.id || stamp === stampOf(job, scanned)) return;
@@ -112,7 +121,8 @@ export function partlyStamped(job: Context, stamps: string[]): JobError {
 }
 
 /**
- * The filter names the items that are left, and not the stamps to avoid. So it also leaves out what
+ * Advice on how to finish an interrupted job's work with a new one.
+ * Its filter names the items that are left, and not the stamps to avoid. So it also leaves out what
  * the finishing job itself has done, and can be run any number of times, anywhere.
  */
 export function howToGoOn({ request: { marker, where, operation } }: Context): string {

@@ -1,3 +1,4 @@
+/** Gives a table that a job has created the settings of the table that it is modelled on. */
 import type { TableDescription } from '@aws-sdk/client-dynamodb';
 import { applySettings, describeFailures } from '../../dynamodb/definition/apply';
 import { type Definition, type DefinitionReport, readDefinition } from '../../dynamodb/definition/read';

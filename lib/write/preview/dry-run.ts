@@ -10,7 +10,7 @@ import { hasCode } from '../../job/errors';
 import { type TableInfo, exists } from '../../job/table';
 import {
   type Apply,
-  type Decision,
+  type KeyDecision,
   type Effect,
   type Pending,
   type Report,
@@ -74,7 +74,7 @@ export function recordingWriter<Value>(
     return typeof decision === 'string' || fitsInBatch(decision);
   };
 
-  const decide = async (value: Value, current: Item | undefined): Promise<Decision> => {
+  const decide = async (value: Value, current: Item | undefined): Promise<KeyDecision> => {
     if (method.how === 'after reading')
       add(slice, 'extraReadUnits', Math.ceil((current ? itemSize(current) : 1) / READ_UNIT_BYTES));
     const decision = await rule.decide(value, current);
