@@ -7,8 +7,9 @@ import type { Channel } from '../dynamodb/pacing/channel';
 import { conditionProblem, matches, updateProblem } from '../expressions/evaluate';
 import { lackingAmong } from '../expressions/evaluate/lacking';
 import { Evidence, type Finding } from '../expressions/lint/evidence';
+import type { Effect } from '../expressions/lint/filter-tests';
 import { updateFindings } from '../expressions/lint/update';
-import { type Effect, whereFindings } from '../expressions/lint/where';
+import { whereFindings } from '../expressions/lint/where';
 import { type Condition, allOf, conjuncts, operandsOf } from '../expressions/syntax/condition';
 import { parseUpdate, setAction } from '../expressions/syntax/update';
 import type { Asked, Context } from '../flow/context';
@@ -147,7 +148,7 @@ function findingsOf(job: Asked, evidence: Evidence): (Finding & { field: Field }
 
 /** Throws for the first plain mistake that is not in the native form, and otherwise returns warnings. */
 function judge(request: AnyRequest, findings: (Finding & { field: Field })[]): string[] {
-  const mistake = findings.find(({ plain, field }) => plain && typeof request[field] === 'string');
+  const mistake = findings.find(({ isMistake, field }) => isMistake && typeof request[field] === 'string');
   if (mistake) {
     const { field, text } = mistake;
     throw new JobError(
@@ -173,7 +174,7 @@ function notHeld(
   if (!index.global)
     return `${lack} So "where" is not checked, and some emulators count as if no item had that attribute. To be sure, leave "index" out.`;
   const text = `${lack} Leave "index" out, or if it is a string, give it single quotes.`;
-  return judge(request, [{ field: 'where', plain: true, text }])[0];
+  return judge(request, [{ field: 'where', isMistake: true, text }])[0];
 }
 
 /** The Query for the items that could match, if `where` pins a partition key. `isAll`: it says no more. */

@@ -177,9 +177,9 @@ function updateDoubts(update: ExpressionInput, seen: Seen, now: string): Doubt[]
   const writing = actions.filter(({ clause }) => clause !== 'REMOVE');
   const evidence = new Evidence([], seen.due, false, seen.evidence.items);
   return [
-    ...updateFindings(writing, evidence).map(({ plain, text }) => ({
+    ...updateFindings(writing, evidence).map(({ isMistake, text }) => ({
       text,
-      insist: plain ? insist : undefined,
+      insist: isMistake ? insist : undefined,
     })),
     ...removalDoubts(removed, seen, () => insist),
   ];

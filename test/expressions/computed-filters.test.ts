@@ -161,11 +161,13 @@ describe('against the data', () => {
     ["epoch(at) <> ago('1 day')", 'The types never meet'],
     ["number(zip) = '1'", 'Write 1.'],
   ])('%s is refused: %s', (where, text) => {
-    expect(findings(where)).toContainEqual({ plain: true, text: expect.stringContaining(text) });
+    expect(findings(where)).toContainEqual({ isMistake: true, text: expect.stringContaining(text) });
   });
 
   test('a LIKE on numbers, which only narrows, is warned of', () => {
-    expect(findings("ms LIKE '%0'")).toEqual([{ plain: false, text: expect.stringContaining('never meet') }]);
+    expect(findings("ms LIKE '%0'")).toEqual([
+      { isMistake: false, text: expect.stringContaining('never meet') },
+    ]);
   });
 
   test.each([

@@ -222,7 +222,7 @@ describe('against the data', () => {
 
   test('a fallback that no item needs any more is no mistake', () => {
     const text = 'SET org = if_not_exists(org, lower(company))';
-    expect(findings(text, users).map(({ plain }) => plain)).toEqual([false]);
+    expect(findings(text, users).map(({ isMistake }) => isMistake)).toEqual([false]);
   });
 
   test.each([
@@ -237,13 +237,13 @@ describe('against the data', () => {
       false,
       '3 of the 3 sampled items that it would change, as when "email" is not a real date',
     ],
-  ])('%s is a plain mistake (%s): %s', (text, plain, message) => {
-    expect(findings(text, users)).toEqual([{ plain, text: expect.stringContaining(message) }]);
+  ])('%s is a plain mistake (%s): %s', (text, isMistake, message) => {
+    expect(findings(text, users)).toEqual([{ isMistake, text: expect.stringContaining(message) }]);
   });
 
   test.each(["ms < ago('1 day')", 'createdAt < epoch(now())'])('%s mixes text and seconds', (where) => {
     expect(whereFindings(parseCondition(where, NOW), new Evidence(KEYS, users, true), 'read')).toEqual([
-      { plain: true, text: expect.stringContaining('epoch() makes seconds') },
+      { isMistake: true, text: expect.stringContaining('epoch() makes seconds') },
     ]);
   });
 });

@@ -22,8 +22,8 @@ const items = Array.from({ length: 10 }, (_, n) => {
 const findingsOf = (where, effect = 'delete', sample = items) =>
   whereFindings(parseCondition(where, NOW), new Evidence([], sample, true), effect);
 const countOf = (where) => items.filter((item) => matches(parseCondition(where, NOW), item)).length;
-const refusal = (text) => [{ plain: true, text: expect.stringContaining(text) }];
-const warning = (text) => [{ plain: false, text: expect.stringContaining(text) }];
+const refusal = (text) => [{ isMistake: true, text: expect.stringContaining(text) }];
+const warning = (text) => [{ isMistake: false, text: expect.stringContaining(text) }];
 
 test.each([
   ...['2026-9-1', '2026-09-1', '20260901', '9/1/26', 'Sep 1, 2026', '2026-15-03', '2026/09/01'].map(

@@ -89,7 +89,10 @@ describe('a filter that would judge a sampled item wrongly', () => {
   ])('%s is refused for %j and %j, and its advice is right', (where, taken, left, advice) => {
     const values = [...taken, ...left];
     const [finding] = findingsOf(where, values);
-    expect(finding).toEqual({ plain: true, text: expect.stringContaining(`In its place, write ${advice}.`) });
+    expect(finding).toEqual({
+      isMistake: true,
+      text: expect.stringContaining(`In its place, write ${advice}.`),
+    });
     expect(finding.text.endsWith('Keep the NOT.')).toBe(where.includes('NOT'));
 
     const advised = where.includes('NOT') ? `NOT ${advice}` : advice;
@@ -111,7 +114,10 @@ describe('a filter that would judge a sampled item wrongly', () => {
     ['epoch(now()) - at < 86400', [IN_2020 * 1e3], 'seems to take milliseconds from seconds'],
     ['epoch(at) < b', [{ at: '2030-01-01', b: IN_2020 * 1e3 }], 'Give every part one unit'],
   ])('%s is refused for %j', (where, values, text) => {
-    expect(findingsOf(where, values)).toContainEqual({ plain: true, text: expect.stringContaining(text) });
+    expect(findingsOf(where, values)).toContainEqual({
+      isMistake: true,
+      text: expect.stringContaining(text),
+    });
   });
 
   test.each([
@@ -119,7 +125,8 @@ describe('a filter that would judge a sampled item wrongly', () => {
     ["at > '2024-01-01'", 'PROFILE'],
     ["at < '2024-06-01'", '11/05/2024'],
   ])('%s matches "%s", whose time cannot be told, which only a delete is refused for', (where, value) => {
-    const plainness = (effect) => findingsOf(where, [value, '2020-01-01'], effect).map(({ plain }) => plain);
+    const plainness = (effect) =>
+      findingsOf(where, [value, '2020-01-01'], effect).map(({ isMistake }) => isMistake);
     expect([plainness('delete'), plainness('read')]).toEqual([[true], [false]]);
   });
 });
@@ -139,7 +146,7 @@ test.each([
   ["at <> '90210'", ['10001', 90210], '"at" is a number'],
 ])('%s brings a warning for %j', (where, values, text) => {
   expect(findingsOf(where, values, 'delete')).toEqual([
-    { plain: false, text: expect.stringContaining(text) },
+    { isMistake: false, text: expect.stringContaining(text) },
   ]);
 });
 
@@ -188,5 +195,5 @@ test.each([
   ['epoch(at)', '2025-03-09T14:05:06.789Z', undefined],
 ])('SET at = %s, on %s, warns: %s', (term, at, text) => {
   const findings = updateFindings(parseUpdate(`SET at = ${term}`, NOW), new Evidence([], [itemOf(at)], true));
-  expect(findings).toEqual(text ? [{ plain: false, text: expect.stringContaining(text) }] : []);
+  expect(findings).toEqual(text ? [{ isMistake: false, text: expect.stringContaining(text) }] : []);
 });

@@ -1,4 +1,4 @@
-// Holds the computed sides of a filter's test against the data.
+/** Checks the computed sides of a filter's test, such as `lower(email)`, against a sample of the data. */
 import { Uncomputable, verdictOf } from '../evaluate/match';
 import { explanationOf } from '../evaluate/uncomputable';
 import { type Condition, type Test, termOf } from '../syntax/condition';
@@ -19,18 +19,18 @@ export function computedFindings(
   evidence: Evidence,
   isTyped: (path: Path) => boolean,
 ): Finding[] {
-  const wrongInputs = (term: Term, types?: string[], user?: Term): Finding[] => {
+  const wrongInputs = (term: Term, types?: string[], caller?: Term): Finding[] => {
     if ('call' in term) {
       if (term.call === 'if_not_exists')
-        return term.terms.flatMap((inner) => wrongInputs(inner, types, user));
+        return term.terms.flatMap((inner) => wrongInputs(inner, types, caller));
       const { takes } = CALLS[term.call];
       return term.terms.flatMap((inner, at) => wrongInputs(inner, takes[at], term));
     }
-    if (!term.path || !types || !user || isTyped(term.path)) return [];
+    if (!term.path || !types || !caller || isTyped(term.path)) return [];
     const found = evidence.typesAt(term.path);
     if (found.length === 0 || found.some((type) => types.includes(type))) return [];
-    const text = `${showTerm(user)} needs ${showTypes(types)}, but ${showTerm(term)} is ${showTypes(found)}.`;
-    return [{ plain: true, text: text + conversion(term, user, found, types) }];
+    const text = `${showTerm(caller)} needs ${showTypes(types)}, but ${showTerm(term)} is ${showTypes(found)}.`;
+    return [{ isMistake: true, text: text + conversionAdvice(term, caller, found, types) }];
   };
   return [...test.operands.flatMap((side) => wrongInputs(termOf(side))), ...wrongCase(test)];
 }
@@ -45,11 +45,11 @@ export function uncomputableFindings(where: Condition, { items, complete }: Evid
   if (!first) return [];
   const share = `${failures.length} of ${items.length} ${complete ? 'items' : 'sampled items'}`;
   const text = `It cannot be computed for ${share}, which a job rejects: ${explanationOf(first.verdict, first.item)}`;
-  return [{ plain: false, text }];
+  return [{ isMistake: false, text }];
 }
 
-function conversion(term: Term, user: Term, found: string[], wanted: string[]): string {
-  if ('call' in user && user.call.startsWith('epoch') && found.includes('N'))
+function conversionAdvice(term: Term, caller: Term, found: string[], wanted: string[]): string {
+  if ('call' in caller && caller.call.startsWith('epoch') && found.includes('N'))
     return ` Compare ${term.text} itself, as in ${term.text} < epoch(now()), or with epoch_ms() for milliseconds.`;
   if (found.includes('S') && wanted.includes('N')) return ` To convert it, write number(${term.text}).`;
   return found.includes('N') && wanted.includes('S') ? ` To convert it, write string(${term.text}).` : '';
@@ -63,7 +63,7 @@ function wrongCase({ operator, operands }: Test): Finding[] {
   return operands
     .filter(({ value }) => value?.S !== undefined && convert(value.S) !== value.S)
     .map(({ text }) => ({
-      plain: true,
+      isMistake: true,
       text: `${showTerm(call)} is in ${call.call} case, and ${text} is not. Write ${call.call}(${text}).`,
     }));
 }

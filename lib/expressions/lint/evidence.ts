@@ -5,15 +5,16 @@ import type { KeyAttribute } from '../../job/table';
 import { valueAt } from '../evaluate';
 import { type Operand, type Path, showPath } from '../terms/operand';
 
-/** A `plain` mistake is refused, and a doubt is a warning. The text quotes the request, and never an item. */
 export interface Finding {
-  plain: boolean;
+  /** A mistake is refused. Anything less certain is only a warning. */
+  isMistake: boolean;
+  /** It may quote the request, but never an item. */
   text: string;
 }
 
-/** What sets the members of a family apart: `address1`, `emailV2`, `planB`, `gsi1sk`. */
+/** Names that differ only in such a mark are siblings, not misspellings: `address1`, `emailV2`, `planB`, `gsi1sk`. */
 const FAMILY_MARK = /_?[vV]?\d+(?:_?[psPS][kK]$)?|(?<=[a-z])[A-Z]$|_[a-zA-Z]$/g;
-/** In shorter names, one slip (or two) is as likely to be another word. */
+/** The shortest names in which a difference of one letter, or of two, is more likely a slip than another word. */
 const SHORTEST = { oneSlip: 4, twoSlips: 6 };
 
 /** What a table's keys and a sample of its items say about its attributes. */
@@ -54,7 +55,7 @@ export class Evidence {
     return keyType ? [keyType] : typesOf(this.valuesAt(path));
   }
 
-  /** An empty table lacks nothing: it is no evidence. */
+  /** Whether no item has it. An empty table is no evidence, so this is then false. */
   lacks(path: Path): boolean {
     return this.items.length > 0 && !this.keyType(path) && !this.all.some((item) => valueAt(item, path));
   }
@@ -64,8 +65,9 @@ export class Evidence {
     return `${this.complete ? 'no item' : `none of ${this.items.length} sampled items`} has ${showPath(path)}`;
   }
 
-  /** The real path that a lacking one misspells. Where much is at stake, be `wary` of a wider miss. */
+  /** The existing path that `path` seems to misspell. With `wary`, a long name may differ by two letters. */
   nearMiss(path: Path, wary = false): Path | undefined {
+    // `a.b` may be one name with a dot in it, or a path into a map.
     const redotted = (path.length > 1 ? [path.join('.')] : path[0].split('.')) as Path;
     if (!this.lacks(redotted)) return redotted;
 
@@ -110,7 +112,7 @@ export function didYouMean(path?: Path): string {
   return path ? ` Did you mean ${showPath(path)}?` : '';
 }
 
-/** The string that a name was, if it lost its quotes. */
+/** The string that the user meant, supposing that this name is one that lost its quotes. */
 export function asString({ path, text = '' }: Operand): string {
   return path?.length === 1 ? path[0] : text;
 }

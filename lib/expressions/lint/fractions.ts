@@ -9,24 +9,24 @@ import { valueOf } from './time-readers';
 /** How many digits of a fraction each function keeps. */
 const KEPT_DIGITS: Partial<Record<Call['call'], number>> = { epoch: 0, epoch_ms: 3 };
 
-/** `due` are the sampled items that the update would change. */
-export function fractionFindings(actions: Action[], due: Item[]): Finding[] {
+/** `matching` are the sampled items that the update would change. */
+export function fractionFindings(actions: Action[], matching: Item[]): Finding[] {
   return actions
     .flatMap(({ value }) => (value ? callsIn(value) : []))
     .filter(({ call }) => call === 'iso')
     .flatMap(callsIn)
-    .flatMap((call) => lostFraction(call, due) ?? []);
+    .flatMap((call) => lostFraction(call, matching) ?? []);
 }
 
-function lostFraction(call: Call, due: Item[]): Finding | undefined {
+function lostFraction(call: Call, matching: Item[]): Finding | undefined {
   const kept = KEPT_DIGITS[call.call];
   if (kept === undefined) return undefined;
   const date = call.terms[0]!;
   const fractionOf = (item: Item): string => partsOf(valueOf(date, item)?.S ?? '')?.fraction ?? '';
-  if (!due.some((item) => /[1-9]/.test(fractionOf(item).slice(kept)))) return undefined;
+  if (!matching.some((item) => /[1-9]/.test(fractionOf(item).slice(kept)))) return undefined;
   const text =
     kept === 0
       ? `drops the fractions of a second that sampled items have. To keep the milliseconds, write epoch_ms(${date.text}) / 1000 in its place.`
       : 'drops what sampled items have beyond milliseconds. To keep that, use a transform module.';
-  return { plain: false, text: `${showTerm(call)} ${text}` };
+  return { isMistake: false, text: `${showTerm(call)} ${text}` };
 }

@@ -23,7 +23,7 @@ function mixedTypes(comparison: Comparison, filter: Condition, evidence: Evidenc
   // Where no item has the literal's type, the types never meet, and that is a finding of its own.
   if (!evidence.typesAt(path).includes(type)) return undefined;
 
-  const isProvidedFor = testsOf(filter).some(
+  const handlesOtherType = testsOf(filter).some(
     ({ operator, operands }) =>
       operands.some((operand) => operand.path && samePath(operand.path, path)) &&
       (operator === 'attribute_type' || operands.some(({ value }) => value && typeOf(value) === otherType)),
@@ -31,7 +31,7 @@ function mixedTypes(comparison: Comparison, filter: Condition, evidence: Evidenc
   const concerned = evidence.items.filter((item) => dependsOn(filter, item, [comparison]));
   const strays = concerned.flatMap((item) => valueAt(item, path)?.[otherType] ?? []);
   const matters = isEquality(comparison) ? strays.includes(text) : strays.length > 0;
-  if (isProvidedFor || !matters) return undefined;
+  if (handlesOtherType || !matters) return undefined;
 
   const areNumbers = type === 'N' && strays.every((stray) => !numberProblem(stray));
   const isAlwaysThere = concerned.every((item) => valueAt(item, path) && !valueAt(item, path)!.NULL);
@@ -40,7 +40,7 @@ function mixedTypes(comparison: Comparison, filter: Condition, evidence: Evidenc
     ? `To compare them all as numbers, write number(${named.text})${guard}.`
     : `To select them, write attribute_type(${named.text}, '${otherType}').`;
   return {
-    plain: false,
+    isMistake: false,
     text: `In some sampled items ${showPath(path)} is ${TYPE_NAMES[otherType]}, which is never equal to ${TYPE_NAMES[type]}, nor above or below it. ${advice}`,
   };
 }

@@ -4,7 +4,7 @@ import type { Condition, Side, Test } from '../syntax/condition';
 import { isoOf } from '../terms/time';
 import { type Comparison, comparisonsOf, dependsOn, isEquality } from './comparisons';
 import { type Mismatch, type Time, UNITS, type Unit, countOf, isDateOnly, isExact } from './time-forms';
-import { type Reading, readersOf } from './time-readers';
+import { type TimeValue, readersOf } from './time-readers';
 
 /** What `now()`, `ago()` or a date in quotes is given to, in `epoch(…)` or `epoch_ms(…)`. */
 const EPOCH_OF_DATE = /^epoch(?:_ms)?\((now\(\)|ago\('[^']*'\)|'[^']*')\)$/i;
@@ -16,7 +16,7 @@ export const ONE_UNIT =
 
 export const CONVERT = 'First give the values one form, ISO 8601, by an update with a transform module.';
 
-export interface Mistimed {
+export interface TimeMismatch {
   comparison: Comparison;
   mismatch: Mismatch | 'scale' | 'no time';
   /** The time in the filter, unless it compares two attributes. */
@@ -27,28 +27,28 @@ export interface Mistimed {
   isGuess?: boolean;
 }
 
-/** What a test meets, among the sampled items that it has a say about. */
-interface Seen {
+/** The values that a test compares, in the sampled items whose match depends on it. */
+interface TestedValues {
   /** Each of its constants, and the time that it is. */
   bounds: Map<Side, Time | undefined>;
-  stored: Reading[];
+  stored: TimeValue[];
   /** Its attributes that some of those items lack. */
   absent: Set<Side>;
 }
 
 /** `outcome` is what the test does, such as "may judge items wrongly". */
-export function explain(mistimed: Mistimed, outcome: string, filter: Condition, items: Item[]): string {
-  const test = rewritten(mistimed.comparison.source, ({ text }) => text);
-  if (mistimed.isGuess)
-    return `If ${test} compares times, it ${outcome}: ${causeOf(mistimed)}. If these are not times, nothing is wrong.`;
-  return `${test} ${outcome}: ${causeOf(mistimed)}. ${adviceFor(mistimed, filter, items)}`;
+export function explain(found: TimeMismatch, outcome: string, filter: Condition, items: Item[]): string {
+  const test = rewritten(found.comparison.source, ({ text }) => text);
+  if (found.isGuess)
+    return `If ${test} compares times, it ${outcome}: ${causeOf(found)}. If these are not times, nothing is wrong.`;
+  return `${test} ${outcome}: ${causeOf(found)}. ${adviceFor(found, filter, items)}`;
 }
 
 function subjectOf({ operands }: Test): Side {
   return operands.find(({ value }) => !value)!;
 }
 
-function causeOf({ comparison, mismatch, bound, stored }: Mistimed): string {
+function causeOf({ comparison, mismatch, bound, stored }: TimeMismatch): string {
   const name = subjectOf(comparison).text;
   const unitName = (time?: Time): string => (time && 'unit' in time ? time.unit : 'another unit');
   switch (mismatch) {
@@ -61,7 +61,9 @@ function causeOf({ comparison, mismatch, bound, stored }: Mistimed): string {
     case 'no time':
       return `it compares text, and some values of ${name} are not times`;
     case 'format':
-      return `it compares text, and ${bound?.form === 'other' ? 'that date is' : `some values of ${name} are`} not in ISO 8601 form${bound?.form === 'other' && stored?.form === 'other' ? `, nor are values of ${name}` : ''}`;
+      if (bound?.form !== 'other')
+        return `it compares text, and some values of ${name} are not in ISO 8601 form`;
+      return `it compares text, and that date is not in ISO 8601 form${stored?.form === 'other' ? `, nor are values of ${name}` : ''}`;
     case 'offset':
       return 'it compares text, and the times have different offsets from UTC';
     case 'separator':
@@ -73,7 +75,7 @@ function causeOf({ comparison, mismatch, bound, stored }: Mistimed): string {
   }
 }
 
-function adviceFor({ comparison, mismatch, bound }: Mistimed, filter: Condition, items: Item[]): string {
+function adviceFor({ comparison, mismatch, bound }: TimeMismatch, filter: Condition, items: Item[]): string {
   const { source } = comparison;
   const name = subjectOf(source).text;
   if (mismatch === 'scale') return 'Leave out the division by 1000.';
@@ -86,34 +88,34 @@ function adviceFor({ comparison, mismatch, bound }: Mistimed, filter: Condition,
   if (source.operands.some(({ computed }) => computed?.call === '+' || computed?.call === '-'))
     return ONE_UNIT;
 
-  const seen = seenBy(source, filter, items);
-  const better = betterTest(source, seen);
+  const tested = valuesTestedBy(source, filter, items);
+  const better = betterTest(source, tested);
   if (better) return `In its place, write ${better}.${isUnderNot(source, filter) ? ' Keep the NOT.' : ''}`;
-  if (seen.bounds.size === 0) return ONE_UNIT;
-  const isIso = ({ time }: Reading): boolean => time?.form === 'iso';
-  if (seen.stored.every(isIso)) return 'Write each time in ISO 8601 form, such as 2024-01-15.';
-  if (bound?.form !== 'iso' || !seen.stored.some(isIso)) return CONVERT;
+  if (tested.bounds.size === 0) return ONE_UNIT;
+  const isIso = ({ time }: TimeValue): boolean => time?.form === 'iso';
+  if (tested.stored.every(isIso)) return 'Write each time in ISO 8601 form, such as 2024-01-15.';
+  if (bound?.form !== 'iso' || !tested.stored.some(isIso)) return CONVERT;
   const add = 'join' in filter && filter.join === 'OR' ? 'put the filter in parentheses, and add' : 'add';
   return `${CONVERT} Or leave out those that are not ISO 8601: ${add} AND ${name} LIKE '____-__-__%'.`;
 }
 
-function seenBy(source: Test, filter: Condition, items: Item[]): Seen {
+function valuesTestedBy(source: Test, filter: Condition, items: Item[]): TestedValues {
   const comparisons = comparisonsOf(filter).filter((comparison) => comparison.source === source);
   const concerned = items.filter((item) => dependsOn(filter, item, comparisons));
-  const seen: Seen = { bounds: new Map(), stored: [], absent: new Set() };
+  const tested: TestedValues = { bounds: new Map(), stored: [], absent: new Set() };
   for (const [at, read] of readersOf(source.operands, items).entries()) {
     const operand = source.operands[at]!;
-    if (operand.value) seen.bounds.set(operand, read({})?.time);
-    for (const reading of operand.value ? [] : concerned.map(read)) {
-      if (reading && !reading.value.NULL) seen.stored.push(reading);
-      else if (operand.path) seen.absent.add(operand);
+    if (operand.value) tested.bounds.set(operand, read({})?.time);
+    for (const timeValue of operand.value ? [] : concerned.map(read)) {
+      if (timeValue && !timeValue.value.NULL) tested.stored.push(timeValue);
+      else if (operand.path) tested.absent.add(operand);
     }
   }
-  return seen;
+  return tested;
 }
 
 /** A test that judges all the sampled times rightly, if there is one. */
-function betterTest(source: Test, { bounds, stored, absent }: Seen): string | undefined {
+function betterTest(source: Test, { bounds, stored, absent }: TestedValues): string | undefined {
   if (![...bounds.values()].every((time) => time && isExact(time))) return undefined;
   const inUnit = (unit: Unit, call?: string): string =>
     rewritten(source, (side) => (side.value ? countIn(unit, side, bounds.get(side)!) : called(call, side)));
@@ -163,6 +165,7 @@ function asIso({ text = '', written }: Side, time: Time): string {
   return `iso(${countIn('seconds', { text, written }, time)})`;
 }
 
+/** Spells a bound as a count of `unit` since 1970. */
 function countIn(unit: Unit, { text = '', written }: Side, time: Time): string {
   if ('unit' in time && time.unit === unit) return time.form === 'digits' ? `number(${text})` : text;
   const date = 'unit' in time ? EPOCH_OF_DATE.exec(text)?.[1] : text;
@@ -170,7 +173,9 @@ function countIn(unit: Unit, { text = '', written }: Side, time: Time): string {
   if (date)
     return unit === 'milliseconds' ? `epoch_ms(${date})` : `epoch_ms(${date}) * ${UNITS[unit] / 1000}`;
   const from = UNITS[(time as { unit: Unit }).unit];
-  const count = time.form === 'digits' ? `number(${text})` : written === 'computed' ? `(${text})` : text;
+  let count = text;
+  if (time.form === 'digits') count = `number(${text})`;
+  else if (written === 'computed') count = `(${text})`;
   return from < UNITS[unit] ? `${count} * ${UNITS[unit] / from}` : `${count} / ${from / UNITS[unit]}`;
 }
 

@@ -6,7 +6,7 @@ import { type Comparison, dependsOn, isEquality } from './comparisons';
 import type { Finding } from './evidence';
 import { CONVERT } from './time-advice';
 import { UNITS, unitOf } from './time-forms';
-import { type Reading, callsTime, isWrittenDate, readersOf } from './time-readers';
+import { type TimeValue, callsTime, isWrittenDate, readersOf } from './time-readers';
 
 /** Text that is meant to sort before or after every time: `''`, `'0'`, `'9999-99-99'`, `'~'`, `'zzz'`. */
 const SENTINEL = /^(0*|9+|(0000|9999)\D.*|(\D)\3*)$/su;
@@ -18,7 +18,8 @@ const FROM_DAY = /^\d{4}-(0\d|1[0-2])-[0-3]\d(?!\d|[T ]\d(?!\d)|[T ][\d:]+ ?[ap]
 const DATE_AS_NUMBER = /^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?$/;
 const SPAN = /\d+ *(second|minute|hour|day|week|month|year)s?/i;
 /** Read as seconds since 1970, small numbers of any meaning fall before these years. */
-const [FIRST_SECOND, LAST_SECOND] = [Date.UTC(1971, 0) / 1000, Date.UTC(2100, 0) / 1000];
+const FIRST_SECOND = Date.UTC(1971, 0) / 1000;
+const LAST_SECOND = Date.UTC(2100, 0) / 1000;
 
 export function boundFinding(comparison: Comparison, filter: Condition, items: Item[]): Finding | undefined {
   const { operands } = comparison;
@@ -34,7 +35,7 @@ export function boundFinding(comparison: Comparison, filter: Condition, items: I
 }
 
 /** `at < '90 days ago'` */
-function textIsNoTime(subject: Side, bound: Side, stored: Reading[]): Finding | undefined {
+function textIsNoTime(subject: Side, bound: Side, stored: TimeValue[]): Finding | undefined {
   const text = bound.value!.S;
   if (text === undefined || SENTINEL.test(text)) return undefined;
   const texts = stored.flatMap(({ value }) => value.S ?? []);
@@ -44,13 +45,13 @@ function textIsNoTime(subject: Side, bound: Side, stored: Reading[]): Finding | 
     // A sort key may hold PROFILE among its times, and a filter may well end there.
     const isOtherValue = texts.some((one) => !startsWithDay(one) && one.startsWith(text));
     if (isOtherValue || YEAR_OR_MONTH.test(text) || FROM_DAY.test(text)) return undefined;
-    return { plain: true, text: `${mistake}, and is no time in their form. ${adviceFor(text)}` };
+    return { isMistake: true, text: `${mistake}, and is no time in their form. ${adviceFor(text)}` };
   }
 
   // Where the bound is a date too, the two are compared as times elsewhere.
   const isUnsortable = (one: string): boolean => isWrittenDate(one) && !/^\d{4}/.test(one);
   if (isWrittenDate(text) || !holdsForMost(texts, isUnsortable)) return undefined;
-  return { plain: true, text: `${mistake}, and their form does not sort by time. ${CONVERT}` };
+  return { isMistake: true, text: `${mistake}, and their form does not sort by time. ${CONVERT}` };
 }
 
 function adviceFor(text: string): string {
@@ -62,13 +63,13 @@ function adviceFor(text: string): string {
 }
 
 /** `day < epoch(now())`, where `day` is 20240115. */
-function numbersAreNoTimes(subject: Side, bound: Side, stored: Reading[]): Finding | undefined {
+function numbersAreNoTimes(subject: Side, bound: Side, stored: TimeValue[]): Finding | undefined {
   const count = Number(bound.value!.N);
   const unit = unitOf(count);
   if (!unit || !callsTime([bound])) return undefined;
   // Zero stands for never, and a time before 1970 is negative.
   const numbers = stored.filter(({ value }) => Number(value.N) > 0);
-  const isNoTime = ({ value, time }: Reading): boolean => {
+  const isNoTime = ({ value, time }: TimeValue): boolean => {
     const seconds = Number(value.N) / UNITS[unit];
     return !time && (seconds < FIRST_SECOND || seconds >= LAST_SECOND);
   };
@@ -77,10 +78,10 @@ function numbersAreNoTimes(subject: Side, bound: Side, stored: Reading[]): Findi
   const odd = numbers.filter(isNoTime).map(({ value }) => value.N!);
   const facts = `${bound.text} is in ${unit} since 1970, but values of ${subject.text}, such as ${odd[0]},`;
   if (!odd.every((one) => DATE_AS_NUMBER.test(one)))
-    return { plain: false, text: `${facts} do not look like that. Check what ${subject.text} counts.` };
+    return { isMistake: false, text: `${facts} do not look like that. Check what ${subject.text} counts.` };
   const digits = isoOf((count / UNITS[unit]) * 1000)!.replace(/\D/g, '');
   return {
-    plain: true,
+    isMistake: true,
     text: `${facts} look like a year, month and day. Write the bound in that form: in UTC, it is ${digits.slice(0, odd[0]!.length)}.`,
   };
 }

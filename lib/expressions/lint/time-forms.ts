@@ -19,6 +19,7 @@ interface Span {
 }
 
 export type Time = Span &
+  /** `tail` is the shape of what follows the minutes, such as `00.000Z`. */
   (
     | { form: 'iso'; offset: number; separator?: string; tail: string }
     /** It starts as ISO 8601 does, and so sorts with it: `2024-01`, `2024-01-15#42`. */

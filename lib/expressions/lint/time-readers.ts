@@ -20,14 +20,15 @@ const THRESHOLD = /^(\d0+|9+)$/;
 /** Calls whose result is the time that their first term is, in another form. */
 const CONVERSIONS = ['iso', 'floor', 'number'];
 
-export interface Reading {
+/** An operand's value in one item, and the time that it stands for, if any. */
+export interface TimeValue {
   value: AttributeValue;
   time?: Time;
   /** The operand converts its attribute as if that had another unit, and `time` is the attribute's. */
   isMisread?: boolean;
 }
 
-export type TimeReader = (item: Item) => Reading | undefined;
+export type TimeReader = (item: Item) => TimeValue | undefined;
 
 export function callsTime(operands: Side[]): boolean {
   return operands.some(({ text = '' }) => /\b(epoch|epoch_ms|iso|now|ago)\s*\(/i.test(text));
@@ -49,8 +50,8 @@ export function readersOf(operands: Side[], items: Item[]): TimeReader[] {
   return operands.map((operand): TimeReader => {
     if (operand.isSize) return () => undefined;
     if (!operand.value) return termReader(termOf(operand), items, namesTime);
-    const reading = { value: operand.value, time: timeOfLiteral(operand.value, operand.text) };
-    return () => reading;
+    const timeValue = { value: operand.value, time: timeOfLiteral(operand.value, operand.text) };
+    return () => timeValue;
   });
 }
 

@@ -1,5 +1,5 @@
 // DynamoDB has no type for times, so it compares them as text or as numbers. This works out what a filter
-// would make of each sampled item if it compared them as times, and holds that against what it does make.
+// would make of each sampled item if it compared them as times, and reports where the real result differs.
 import type { Item } from '../../items/item';
 import { matches } from '../evaluate';
 import { type Condition, type Side, termOf, testsOf } from '../syntax/condition';
@@ -14,7 +14,7 @@ import {
   verdictWith,
 } from './comparisons';
 import { type Evidence, type Finding, typesOf } from './evidence';
-import { type Mistimed, ONE_UNIT, explain } from './time-advice';
+import { type TimeMismatch, ONE_UNIT, explain } from './time-advice';
 import { boundFinding } from './time-bounds';
 import { type Time, isDateOnly, isExact, mismatchOf } from './time-forms';
 import { meansTime, readersOf } from './time-readers';
@@ -22,7 +22,7 @@ import { meansTime, readersOf } from './time-readers';
 const DAY_MS = 86_400_000;
 
 /** A comparison that may go wrong for one item. */
-interface Doubt extends Mistimed {
+interface Suspect extends TimeMismatch {
   /** How it comes out by the times. */
   verdict: Answer;
 }
@@ -32,7 +32,7 @@ export function timeFindings(where: Condition, evidence: Evidence, deletes: bool
   const filter = spelledOut(where);
   const ofBounds = comparisonsOf(filter).flatMap((one) => boundFinding(one, filter, evidence.items) ?? []);
   // Until each bound is a time like the stored ones, nobody can say which items should match.
-  if (ofBounds.some(({ plain }) => plain)) return ofBounds;
+  if (ofBounds.some(({ isMistake }) => isMistake)) return ofBounds;
   return [
     ...ofBounds,
     ...differenceFindings(filter, evidence.items),
@@ -63,14 +63,14 @@ function mixedUnits(difference: Call, items: Item[]): Finding | undefined {
   for (const item of items) {
     const [from, taken] = readers
       .map((read) => read(item))
-      .map((reading) => (reading?.isMisread ? undefined : reading?.time));
+      .map((one) => (one?.isMisread ? undefined : one?.time));
     if (from?.form !== 'number' || taken?.form !== 'number' || from.unit === taken.unit) continue;
     const text = showTerm(difference);
     const mistake = `seems to take ${taken.unit} from ${from.unit}.`;
     if (meansTime([{ computed: difference, text }]))
-      return { plain: true, text: `${text} ${mistake} ${ONE_UNIT}` };
+      return { isMistake: true, text: `${text} ${mistake} ${ONE_UNIT}` };
     return {
-      plain: false,
+      isMistake: false,
       text: `If ${text} is about times, it ${mistake} If these are not times, nothing is wrong.`,
     };
   }
@@ -79,44 +79,46 @@ function mixedUnits(difference: Call, items: Item[]): Finding | undefined {
 
 function comparisonFindings(filter: Condition, evidence: Evidence, deletes: boolean): Finding[] {
   const comparisons = comparisonsOf(filter);
-  const doubters = comparisons.map((comparison) => doubterOf(comparison, evidence.items));
-  const wrong: Doubt[] = [];
-  const untold: Doubt[] = [];
-  const possible: Doubt[] = [];
-  let isCountWhole = true;
+  const finders = comparisons.map((comparison) => suspectFinder(comparison, evidence.items));
+  const wrong: Suspect[] = [];
+  const unknown: Suspect[] = [];
+  const possible: Suspect[] = [];
+  let isCountExact = true;
   for (const item of evidence.items) {
-    const doubts = doubters.flatMap((doubtAbout) => doubtAbout(item) ?? []);
-    if (doubts.length === 0) continue;
-    const verdicts = new Map(doubts.map(({ comparison, verdict }) => [comparison, verdict]));
-    const right = verdictWith(filter, item, verdicts);
+    const suspects = finders.flatMap((find) => find(item) ?? []);
+    if (suspects.length === 0) continue;
+    const verdicts = new Map(suspects.map(({ comparison, verdict }) => [comparison, verdict]));
+    const byTime = verdictWith(filter, item, verdicts);
     const actual = matches(filter, item);
     const cause =
-      doubts.find(({ comparison, verdict }) => verdict !== matches(comparison, item)) ?? doubts[0]!;
-    if (right === undefined) isCountWhole = false;
-    if (right !== undefined && right !== actual) wrong.push(cause);
-    else if (right === undefined && deletes && actual) untold.push(cause);
-    else if (dependsOn(filter, item, [...verdicts.keys()])) possible.push(...doubts.filter(isWorthAWarning));
+      suspects.find(({ comparison, verdict }) => verdict !== matches(comparison, item)) ?? suspects[0]!;
+    if (byTime === undefined) isCountExact = false;
+    if (byTime !== undefined && byTime !== actual) wrong.push(cause);
+    else if (byTime === undefined && deletes && actual) unknown.push(cause);
+    else if (dependsOn(filter, item, [...verdicts.keys()]))
+      possible.push(...suspects.filter(isWorthAWarning));
   }
 
   const ofAll = `of ${evidence.items.length} ${evidence.complete ? '' : 'sampled '}items`;
-  const refusal = (doubt: Doubt, outcome: string): Finding[] => [
-    { plain: true, text: explain(doubt, outcome, filter, evidence.items) },
+  const refusal = (suspect: Suspect, outcome: string): Finding[] => [
+    { isMistake: true, text: explain(suspect, outcome, filter, evidence.items) },
   ];
   if (wrong[0])
     return refusal(
       wrong[0],
-      `would judge ${isCountWhole ? '' : 'at least '}${wrong.length} ${ofAll} wrongly`,
+      `would judge ${isCountExact ? '' : 'at least '}${wrong.length} ${ofAll} wrongly`,
     );
-  if (untold[0])
-    return refusal(untold[0], `would delete ${untold.length} ${ofAll} that it may judge wrongly`);
-  const onePerTest = new Map(possible.map((doubt) => [doubt.comparison.source, doubt]));
-  return [...onePerTest.values()].map((doubt) => ({
-    plain: false,
-    text: explain(doubt, 'may judge items wrongly', filter, evidence.items),
+  if (unknown[0])
+    return refusal(unknown[0], `would delete ${unknown.length} ${ofAll} that it may judge wrongly`);
+  const onePerTest = new Map(possible.map((suspect) => [suspect.comparison.source, suspect]));
+  return [...onePerTest.values()].map((suspect) => ({
+    isMistake: false,
+    text: explain(suspect, 'may judge items wrongly', filter, evidence.items),
   }));
 }
 
-function doubterOf(comparison: Comparison, items: Item[]): (item: Item) => Doubt | undefined {
+/** The function that it returns says whether the comparison may go wrong for an item, and why. */
+function suspectFinder(comparison: Comparison, items: Item[]): (item: Item) => Suspect | undefined {
   const [readLeft, readRight] = readersOf(comparison.operands, items);
   const [leftTypes, rightTypes] = [readLeft!, readRight!].map((read) =>
     typesOf(items.flatMap((item) => read(item)?.value ?? [])),
@@ -125,18 +127,18 @@ function doubterOf(comparison: Comparison, items: Item[]): (item: Item) => Doubt
   if (!leftTypes!.some((type) => rightTypes!.includes(type))) return () => undefined;
   const boundAt = comparison.operands.findIndex(({ value }) => value);
   return (item) => {
-    const readings = [readLeft!(item), readRight!(item)];
-    const [left, right] = readings.map((reading) => reading?.time);
-    const bound = readings[boundAt]?.time;
+    const values = [readLeft!(item), readRight!(item)];
+    const [left, right] = values.map((one) => one?.time);
+    const bound = values[boundAt]?.time;
     if (!left || !right) {
-      const stored = readings[1 - boundAt]?.value;
+      const stored = values[1 - boundAt]?.value;
       const isOtherText = bound?.form === 'iso' && stored?.S !== undefined && !isEquality(comparison);
       return isOtherText ? { comparison, bound, mismatch: 'no time', verdict: undefined } : undefined;
     }
 
     // Text with a year in it is taken for a date only where it is compared with one.
     if (!(isExact(left) && isExact(right)) && (!bound || 'unit' in bound)) return undefined;
-    const mismatch = readings.some((reading) => reading!.isMisread) ? 'scale' : mismatchOf(left, right);
+    const mismatch = values.some((one) => one!.isMisread) ? 'scale' : mismatchOf(left, right);
     // Two texts of one foreign format are equal just when their times are.
     if (!mismatch || (isEquality(comparison) && left.form === 'other' && right.form === 'other'))
       return undefined;
@@ -152,13 +154,15 @@ function doubterOf(comparison: Comparison, items: Item[]): (item: Item) => Doubt
 }
 
 function compareTimes(operator: string, left: Time, right: Time): Answer {
-  const sign = left.latest < right.earliest ? -1 : left.earliest > right.latest ? 1 : 0;
+  let sign = 0;
+  if (left.latest < right.earliest) sign = -1;
+  else if (left.earliest > right.latest) sign = 1;
   if (sign === 0 && !(isExact(left) && isExact(right))) return undefined;
   return matches({ operator, operands: [{ value: { N: String(sign) } }, { value: { N: '0' } }] }, {});
 }
 
-function isWorthAWarning({ comparison, mismatch, bound, stored }: Doubt): boolean {
-  // The checks of types tell of that.
+function isWorthAWarning({ comparison, mismatch, bound, stored }: Suspect): boolean {
+  // The checks of types report that already.
   if (mismatch === 'type') return false;
   if (mismatch !== 'precision') return true;
   if (!bound || !stored) return false;

@@ -1,4 +1,4 @@
-// Holds an update against the data, and above all against the sampled items that it would change.
+/** Checks an update against a sample of the data, and above all against the items that it would change. */
 import type { AttributeValue } from '@aws-sdk/client-dynamodb';
 import { type Item, typeOf } from '../../items/item';
 import { InvalidValue } from '../../items/typed-json';
@@ -28,17 +28,17 @@ const CONVERSIONS: Record<string, string> = {
 /** `2024-01`, `01-2024`, `555-0100`: no one writes a subtraction so. */
 const DATE_LIKE = /^(\d{4}-\d\d?|\d\d?-\d{4}|0\d+-\d+|\d+-0\d+)$/;
 
-interface Case {
+interface CheckedUpdate {
   actions: Action[];
   evidence: Evidence;
   /** The sampled items that match `where`. */
-  due: Item[];
+  matching: Item[];
   /** The attributes that `where` tests. */
   tested: Path[];
 }
 
-/** Where a term stands. */
-interface Place {
+/** What is expected at a term's position in the update. */
+interface Position {
   /** The types that it may have, unless any will do. */
   types?: string[];
   /** Whether people write strings there, so that a name may be one that lost its quotes. */
@@ -46,57 +46,62 @@ interface Place {
 }
 
 export function updateFindings(actions: Action[], evidence: Evidence, where?: Condition): Finding[] {
-  const due = evidence.items.filter((item) => !where || matches(where, item));
+  const matching = evidence.items.filter((item) => !where || matches(where, item));
   const tested = where ? operandsOf(where).flatMap(({ path }) => (path ? [path] : [])) : [];
-  const all: Case = { actions, evidence, due, tested };
+  const update: CheckedUpdate = { actions, evidence, matching, tested };
   const findings = actions
     .flatMap((action) => [
-      unknownTarget(action, all),
-      targetType(action, all),
-      ...(action.value ? termFindings(action.value, { takesLiteral: true }, all) : []),
+      unknownTarget(action, update),
+      targetType(action, update),
+      ...(action.value ? termFindings(action.value, { takesLiteral: true }, update) : []),
     ])
     .filter((finding) => finding !== undefined);
-  return [...(findings.length > 0 ? findings : failures(all)), ...fractionFindings(actions, due)];
+  return [...(findings.length > 0 ? findings : failingItems(update)), ...fractionFindings(actions, matching)];
 }
 
-function termFindings(term: Term, place: Place, all: Case): (Finding | undefined)[] {
+function termFindings(term: Term, position: Position, update: CheckedUpdate): (Finding | undefined)[] {
   if (!('call' in term)) {
-    if (!term.path) return [template(term, all)];
-    return [unknownSource(term, term.path, place, all) ?? wrongType(term.path, place.types, all)];
+    if (!term.path) return [templateInString(term, update)];
+    return [unknownSource(term, term.path, position, update) ?? wrongType(term.path, position.types, update)];
   }
   if (term.call !== 'if_not_exists') {
     const { takes } = CALLS[term.call];
-    const placeAt = (at: number): Place => ({
+    const positionAt = (at: number): Position => ({
       types: takes[at],
       takesLiteral: term.call === '||' || (term.call === 'replace' && at > 0),
     });
-    return [unquotedDate(term), ...term.terms.flatMap((inner, at) => termFindings(inner, placeAt(at), all))];
+    return [
+      unquotedDate(term),
+      ...term.terms.flatMap((inner, at) => termFindings(inner, positionAt(at), update)),
+    ];
   }
   const path = (term.terms[0] as Operand).path!;
   // The worker reads the fallback only where it is needed.
-  const due = isComputed(all.actions) ? all.due.filter((item) => !valueAt(item, path)) : all.due;
+  const matching = isComputed(update.actions)
+    ? update.matching.filter((item) => !valueAt(item, path))
+    : update.matching;
   return [
-    misspeltOptional(path, all),
-    wrongType(path, place.types, all),
-    ...termFindings(term.terms[1]!, place, { ...all, due }),
+    misspeltOptional(path, update),
+    wrongType(path, position.types, update),
+    ...termFindings(term.terms[1]!, position, { ...update, matching }),
   ];
 }
 
 export function unquotedDate({ text = '' }: Call): Finding | undefined {
   if (!/^\d+-\d+$/.test(text)) return undefined;
   return {
-    plain: DATE_LIKE.test(text),
+    isMistake: DATE_LIKE.test(text),
     text: `${text} is a subtraction, but looks like ${DATE_LIKE.test(text) ? 'a date' : 'text'} without quotes. ${quoteAdvice(text)} To subtract, write ${text.replace('-', ' - ')}.`,
   };
 }
 
-function template({ value }: Operand, { evidence }: Case): Finding | undefined {
+function templateInString({ value }: Operand, { evidence }: CheckedUpdate): Finding | undefined {
   const field = [...(value?.S ?? '').matchAll(/\{([^{}]+)\}/g)].find(
     ([, name]) => evidence.valuesAt(name!.split('.') as Path).length > 0,
   );
   return (
     field && {
-      plain: false,
+      isMistake: false,
       text: `A string is stored as it is written, so ${field[0]} keeps its braces. To join values, write a || '#' || b.`,
     }
   );
@@ -106,67 +111,75 @@ function template({ value }: Operand, { evidence }: Case): Finding | undefined {
 function unknownSource(
   operand: Operand,
   path: Path,
-  { takesLiteral }: Place,
-  all: Case,
+  { takesLiteral }: Position,
+  update: CheckedUpdate,
 ): Finding | undefined {
-  const { evidence, due, tested } = all;
-  // What `where` tests is judged there, and is gone once a rename has run.
-  if (!evidence.lacks(path) || (due.length === 0 && tested.some((other) => samePath(other, path))))
+  const { evidence, matching, tested } = update;
+  // The filter's own check covers what it tests. After a rename has run, no item has that attribute any more.
+  if (!evidence.lacks(path) || (matching.length === 0 && tested.some((other) => samePath(other, path))))
     return undefined;
   const meant = evidence.nearMiss(path);
   const mayBeString = takesLiteral && evidence.lacks([path[0]]);
   const hasNeedlessQuotes = /^"\w+"$/.test(operand.text ?? '');
+  const fact = `It reads ${operand.text} as the name of an attribute, but ${evidence.noneHas(path)}.${didYouMean(meant)}`;
+  if (mayBeString)
+    return {
+      isMistake: matching.length > 0 || hasNeedlessQuotes,
+      text: `${fact} ${quoteAdvice(asString(operand))}`,
+    };
   return {
-    plain: mayBeString ? due.length > 0 || hasNeedlessQuotes : due.length > (meant ? 0 : 1),
-    text: `It reads ${operand.text} as the name of an attribute, but ${evidence.noneHas(path)}.${didYouMean(meant)} ${
-      mayBeString ? quoteAdvice(asString(operand)) : `For a default, use if_not_exists(${operand.text}, …).`
-    }`,
+    isMistake: matching.length > (meant ? 0 : 1),
+    text: `${fact} For a default, use if_not_exists(${operand.text}, …).`,
   };
 }
 
 /** With a slip in its first argument, `if_not_exists` gives every item the default. */
-function misspeltOptional(path: Path, { evidence, actions, tested }: Case): Finding | undefined {
+function misspeltOptional(path: Path, { evidence, actions, tested }: CheckedUpdate): Finding | undefined {
   const isExplained = [...tested, ...actions.map(({ target }) => target)].some((other) =>
     samePath(other, path),
   );
   if (isExplained || !evidence.lacks(path)) return undefined;
   const meant = evidence.nearMiss(path);
   return {
-    plain: Boolean(meant),
+    isMistake: Boolean(meant),
     text: `if_not_exists() will give its default, since ${evidence.noneHas(path)}.${didYouMean(meant)}`,
   };
 }
 
-/** One item of the wrong type may be the item's fault, and the run names it. */
-function wrongType(path: Path, needed: string[] | undefined, { due }: Case): Finding | undefined {
-  const values = valuesAt(due, path);
+/** A single item of the wrong type may be a stray, which the job will name, so that is only a warning. */
+function wrongType(
+  path: Path,
+  needed: string[] | undefined,
+  { matching }: CheckedUpdate,
+): Finding | undefined {
+  const values = valuesAt(matching, path);
   const types = typesOf(values);
   if (!needed || types.length === 0 || types.some((type) => needed.includes(type))) return undefined;
   const convert = types.map((type) => CONVERSIONS[`${type} to ${needed[0]}`]).find(Boolean);
   return {
-    plain: values.length > 1,
+    isMistake: values.length > 1,
     text: `The types never meet: it needs ${showPath(path)} to be ${showTypes(needed)}, but in the sampled items that it would change, that is ${showTypes(types)}. Add attribute_type(${showPath(path)}, '${needed[0]}') to "where"${convert ? `, or convert it with ${convert}` : ''}.`,
   };
 }
 
-/** A new name is what a backfill is for, so one that resembles an old name is only doubtful. */
+/** A backfill is meant to create an attribute, so a new name that resembles an old one is only a warning. */
 function unknownTarget(
   { clause, target }: Action,
-  { evidence, actions, due, tested }: Case,
+  { evidence, actions, matching, tested }: CheckedUpdate,
 ): Finding | undefined {
   if (!evidence.lacks(target)) return undefined;
   const parent = target.slice(0, -1) as Path;
   const meant = evidence.nearMiss(target);
   if (clause !== 'REMOVE' && parent.length > 0 && evidence.lacks(parent)) {
     return {
-      plain: Boolean(meant) && due.length > 0,
+      isMistake: Boolean(meant) && matching.length > 0,
       text: `It writes inside an attribute that seems not to exist: ${evidence.noneHas(parent)}.${didYouMean(meant)}`,
     };
   }
   if (clause === 'REMOVE' || clause === 'DELETE') {
     if (tested.some((path) => samePath(path, target))) return undefined;
     return {
-      plain: false,
+      isMistake: false,
       text: `${clause} may change nothing: ${evidence.noneHas(target)}.${didYouMean(meant)}`,
     };
   }
@@ -174,27 +187,30 @@ function unknownTarget(
     [action.target, ...readsOf(action)].some((path) => meant && samePath(path, meant)),
   );
   if (!meant || isRename) return undefined;
-  return { plain: false, text: `It creates an attribute: ${evidence.noneHas(target)}.${didYouMean(meant)}` };
+  return {
+    isMistake: false,
+    text: `It creates an attribute: ${evidence.noneHas(target)}.${didYouMean(meant)}`,
+  };
 }
 
-function targetType({ clause, target, value }: Action, all: Case): Finding | undefined {
+function targetType({ clause, target, value }: Action, update: CheckedUpdate): Finding | undefined {
   const literal = value && literalOf(value);
   const type = literal ? typeOf(literal) : value && typeOfTerm(value);
   if (!type) return undefined;
-  const keyType = all.evidence.keyType(target);
+  const keyType = update.evidence.keyType(target);
   if (keyType && keyType !== type) {
     return {
-      plain: true,
+      isMistake: true,
       text: `The types never meet: ${showPath(target)} is the key of an index, and must be ${showTypes([keyType])}, not ${showTypes([type])}. Give it such a value, or REMOVE it.`,
     };
   }
-  if (clause !== 'SET') return wrongType(target, [type], all);
+  if (clause !== 'SET') return wrongType(target, [type], update);
   // To change an attribute's type is what a conversion is for.
   if (!literal) return undefined;
-  const types = all.evidence.typesAt(target);
+  const types = update.evidence.typesAt(target);
   if (type === 'NULL' || types.length === 0 || types.includes(type)) return undefined;
   return {
-    plain: false,
+    isMistake: false,
     text: `It sets ${showPath(target)} to ${showTypes([type])}, though in the sample that is ${showTypes(types)}.`,
   };
 }
@@ -205,8 +221,8 @@ function literalOf(term: Term): AttributeValue | undefined {
   return term.call === 'if_not_exists' ? literalOf(term.terms[1]!) : undefined;
 }
 
-function failures({ actions, due }: Case): Finding[] {
-  const reasons = due.flatMap((item) => {
+function failingItems({ actions, matching }: CheckedUpdate): Finding[] {
+  const reasons = matching.flatMap((item) => {
     try {
       applyUpdate(actions, item);
       return [];
@@ -216,6 +232,6 @@ function failures({ actions, due }: Case): Finding[] {
     }
   });
   if (reasons.length === 0) return [];
-  const text = `It cannot be applied to ${reasons.length} of the ${due.length} sampled items that it would change, as when ${reasons[0]}. Leave such items out with "where".`;
-  return [{ plain: false, text }];
+  const text = `It cannot be applied to ${reasons.length} of the ${matching.length} sampled items that it would change, as when ${reasons[0]}. Leave such items out with "where".`;
+  return [{ isMistake: false, text }];
 }
