@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import type { FileKind } from '../files/formats/contract/format';
 import type { ReadOptions, Row } from '../files/formats/contract/reading';
-import { refuseIdleOptions } from '../files/input/idle-options';
 import { type InputFile, listInput } from '../files/input/input';
 import { findKind, readRows } from '../files/input/read-rows';
+import { refuseUnusedOptions } from '../files/input/unused-options';
 import type { Context, Slice } from '../flow/context';
 import type { Page, Source } from '../flow/pass';
 import type { Item } from '../items/item';
@@ -64,7 +64,7 @@ export async function checkInput(job: Context, location: string, options: ReadOp
       `${large.location} is over the stack's limit for one file: 4 GB, or 500 MB gzipped. Split it into a folder of files, or use the CLI.`,
     );
   refuseRetypedKey(job.plan.table, options);
-  await refuseIdleOptions(job.files, location, files, options);
+  await refuseUnusedOptions(job.files, location, files, options);
   if (files[0]) {
     const rows = readRows(job.files, files[0], options, () => {})[Symbol.asyncIterator]();
     await rows.next();

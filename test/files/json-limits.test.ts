@@ -10,9 +10,9 @@ async function all(batches) {
 }
 
 test('a table of another name is held only up to a limit, and is read once it is renamed', async () => {
-  const pieces = [{ line: 1, text: 'x'.repeat(7_000_000) }];
+  const rowTexts = [{ line: 1, text: 'x'.repeat(7_000_000) }];
   async function* thrice(table) {
-    for (let count = 0; count < 3; count++) yield { table, pieces };
+    for (let count = 0; count < 3; count++) yield { table, rowTexts };
   }
   const read = (table) => all(ofOneTable(thrice(table), { location: 'model.json', warn() {} }, 'trees'));
   await expect(read('Forest')).rejects.toThrow(/more than 20000000 characters.*rename the table .* "trees"/);

@@ -1,4 +1,4 @@
-/** Holds the `columns` of an export against a sample of the table. */
+/** Looks for misspelt names in an export's `columns`, by comparing them with a sample of the table. */
 import { sampleOfTable } from '../../checks/table-sample';
 import { Evidence, didYouMean } from '../../expressions/lint/evidence';
 import type { Context } from '../../flow/context';

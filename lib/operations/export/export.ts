@@ -17,7 +17,7 @@ import { isStreamed } from './pipe';
 import { exportedParts } from './sink';
 import { partsFolder } from './staged-parts';
 
-/** The columns of a single CSV file are known once every item has been read. */
+/** An export to one file takes a further pass, which joins its parts. `columns` is set for that, once every item is read. */
 export const exportItems: Operation<RequestOf<'export'>, { list?: KeyList; columns?: string[] }> = {
   needs: () => ({ table: ['read'] }),
   usesScratch: () => true,

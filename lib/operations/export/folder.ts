@@ -58,16 +58,16 @@ function takenMeanwhile(folder: string, location: string): JobError {
 }
 
 /**
- * Refuses files that have appeared since the job began. Another export's parts are let be: of two
- * exports into one folder, the first to finish gets it. Dot files are the drafts of a write.
+ * Refuses files that have appeared since the job began. Another export's parts are no obstacle: of two
+ * exports into one folder, the first to finish gets it. Dot files are writes still under way.
  */
-export async function refuseNewcomers(job: Context, folder: string): Promise<void> {
+export async function refuseNewFiles(job: Context, folder: string): Promise<void> {
   await refuseSpecialFiles(folder);
   if (job.request.overwrite) return;
-  const newcomer = (await job.files.list(folder)).find(
+  const newFile = (await job.files.list(folder)).find(
     ({ location }) => !belongsToExport(folder, location) && !/\/\.[^/]*$/.test(location),
   );
-  if (newcomer) throw takenMeanwhile(folder, newcomer.location);
+  if (newFile) throw takenMeanwhile(folder, newFile.location);
 }
 
 /** While a job still writes parts, a manifest cannot be its own. */
@@ -89,14 +89,14 @@ export async function writeFolderPart(
   await slice.files.write(`${folder}data/${name}`, content);
 }
 
-/** Removes this job's stray parts, writes the manifest, and only then removes an earlier export's parts. */
+/** Removes this job's parts that no checkpoint counts, writes the manifest, and only then removes an earlier export's parts. */
 export async function finishFolder(
   job: Context,
   folder: string,
   format: Format,
   { segments }: EndedPass,
 ): Promise<ManifestEntry[]> {
-  await refuseNewcomers(job, folder);
+  await refuseNewFiles(job, folder);
   const files = await job.files.list(`${folder}data/`);
   const isOurs = ({ location }: { location: string }): boolean =>
     location.slice(folder.length).includes(`${job.id}-part-`);

@@ -17,7 +17,7 @@ import { bytesToWiden, readStagedPart } from './staged-parts';
  * A GB takes about 14 s, and 19 s if it is widened.
  */
 const MAX_BYTES_ON_LAMBDA = { items: 2e9, file: 4e9 };
-/** CSV lines that lack a column are rewritten, which in a gzip file is the slowest work of that worker. */
+/** To widen a part is to add the columns that it lacks. In a gzip file, that is the worker's slowest task. */
 const MAX_WIDENED_GB_ON_LAMBDA = { plain: 2, gzipped: 1 };
 
 export function isTooLarge(

@@ -55,7 +55,7 @@ function startIfDue({ host }: Pick<Context, 'host'>, { writer }: OutputFile, col
   return host.pipes!.output!.begun ? [] : writer.streamStart!(columns);
 }
 
-/** A reader that leaves cancels the job. The first reason to stop is the one that stands. */
+/** If the pipe's reader has closed it, cancels the job, unless the job is being stopped for another reason already. */
 async function cancelIfReaderLeft(
   { store, id }: Pick<Context, 'store' | 'id'>,
   location: string,

@@ -11,7 +11,7 @@ import type { RequestOf } from '../../job/request';
 import type { Result } from '../../job/results';
 import { reportAsForecast } from '../../write/preview/dry-run';
 import { forecastOf } from '../../write/preview/forecast';
-import { finishFolder, refuseNewcomers, refuseOtherManifest, writeFolderPart } from './folder';
+import { finishFolder, refuseNewFiles, refuseOtherManifest, writeFolderPart } from './folder';
 import { refuseLargeFile, refuseTakenFile } from './one-file';
 import { type OutputFile, outputFileOf } from './output-file';
 import { PartBuffer, orderedColumns } from './part-buffer';
@@ -84,7 +84,7 @@ function reportWritten(items: Item[], report: (index: number, outcome: 'written'
 async function refuseTakenSince(slice: Slice, location: string): Promise<void> {
   if (!isFolder(location)) return refuseTakenFile(slice, location);
   // Listing a large folder for every segment would take too long, so only one that is taken up again does.
-  if (slice.lease > 1) await refuseNewcomers(slice, location);
+  if (slice.lease > 1) await refuseNewFiles(slice, location);
   await refuseOtherManifest(slice, location);
 }
 

@@ -1,4 +1,4 @@
-/** Holds an import's `types`, steps and merge against the first rows of its file. */
+/** Looks for mistakes in an import's `types`, transform and merge, by trying them on the first rows of its file. */
 import { checkMerge } from '../../checks/merge';
 import { checkSteps } from '../../checks/steps';
 import { Evidence, didYouMean, typesOf, valuesAt } from '../../expressions/lint/evidence';
@@ -12,13 +12,15 @@ export async function checkRows(job: Context, input: Input): Promise<void> {
   const { types, transform, ifExists, columns } = job.request;
   if (!types && !transform && !columns && ifExists !== 'merge') return;
   const { items, kind } = await firstRows(job, input, fileOptions(job));
-  refuseIdleTypes(job, items, input);
-  const brought = await checkSteps(job, items);
-  if (brought)
-    await checkMerge(job, brought, kind?.hasUntypedCells ? untypedColumns(job, items, brought) : undefined);
+  refuseUselessTypes(job, items, input);
+  const transformed = await checkSteps(job, items);
+  if (!transformed) return;
+  const untyped = kind?.hasUntypedCells ? untypedColumns(job, items, transformed) : undefined;
+  await checkMerge(job, transformed, untyped);
 }
 
-function refuseIdleTypes({ request }: Context, items: Item[], { location }: Input): void {
+/** Refuses an entry of `types` that the file's own types overrule, or whose name looks misspelt. */
+function refuseUselessTypes({ request }: Context, items: Item[], { location }: Input): void {
   const { types = {}, columns } = request;
   const evidence = new Evidence([], items, false);
   for (const [name, type] of Object.entries(types)) {
@@ -40,8 +42,11 @@ function refuseIdleTypes({ request }: Context, items: Item[], { location }: Inpu
   }
 }
 
-/** The columns that `types` leaves out, and whose text the steps pass on as it is, by the names that they end up with. */
-function untypedColumns({ request }: Context, rows: Item[], brought: Item[]): Map<string, string> {
+/**
+ * The columns that reach the table as text only because `types` leaves them out. It maps the name that
+ * each has after the transform to its name in the file.
+ */
+function untypedColumns({ request }: Context, rows: Item[], transformed: Item[]): Map<string, string> {
   const { types = {}, transform = [] } = request;
   const untyped = new Map<string, string>();
   for (const column of new Set(rows.flatMap((row) => Object.keys(row)))) {
@@ -50,7 +55,7 @@ function untypedColumns({ request }: Context, rows: Item[], brought: Item[]): Ma
     for (const step of transform)
       if ('rename' in step && Object.hasOwn(step.rename, name)) name = step.rename[name]!;
     const cells = new Set(rows.map((row) => attribute(row, column)?.S));
-    const values = valuesAt(brought, [name]);
+    const values = valuesAt(transformed, [name]);
     if (values.every(({ S }) => S !== undefined && cells.has(S))) untyped.set(name, column);
   }
   return untyped;

@@ -1,27 +1,35 @@
 /** Warns of each entry of `types` that has no effect: the rows have their own types, or lack the name. */
-import type { Context, EndedPass, Slice } from '../../flow/context';
+import type { Context, Slice } from '../../flow/context';
 import type { Source } from '../../flow/pass';
+import { slot } from '../../flow/slot';
 import { type Item, attribute, typeOf } from '../../items/item';
-import type { AnyRequest } from '../../job/request';
+import type { ColumnType } from '../../job/request';
 import { suggestion } from '../../job/suggest';
 
-const [MAX_NAMES, MAX_NAME_CHARS] = [50, 60];
+/** These limit the names that a checkpoint keeps for suggestions. */
+const MAX_NAMES = 50;
+const MAX_NAME_CHARS = 60;
 
-interface Output {
-  /** Which of the declared names a row has had, and the names in the first row. */
-  declared: { met: string[]; names: string[] };
-}
+type Types = Record<string, ColumnType>;
 
-export function typeWatcher(slice: Slice<AnyRequest, unknown, Output>): (item: Item) => void {
-  const types = Object.entries(slice.request.types ?? {});
+const notes = slot<{
+  declared: {
+    /** The names in `types` that some row has had. */
+    met: string[];
+    /** The names in the first row, from which a misspelt one gets its suggestion. */
+    names: string[];
+  };
+}>();
+
+/** Returns a function to call with each row's item. It notes the declared names, and warns of a type that differs. */
+export function typeWatcher(slice: Slice, types: Types = {}): (item: Item) => void {
+  const declared = Object.entries(types);
   return (item) => {
-    for (const [name, type] of types) {
-      const { met } = (slice.output.declared ??= {
-        met: [],
-        names: Object.keys(item)
-          .filter(({ length }) => length <= MAX_NAME_CHARS)
-          .slice(0, MAX_NAMES),
-      });
+    if (declared.length === 0) return;
+    const own = notes.of(slice);
+    own.declared ??= { met: [], names: shortNamesOf(item) };
+    const { met } = own.declared;
+    for (const [name, type] of declared) {
       const value = attribute(item, name);
       if (!value) continue;
       if (!met.includes(name)) met.push(name);
@@ -33,12 +41,23 @@ export function typeWatcher(slice: Slice<AnyRequest, unknown, Output>): (item: I
   };
 }
 
-export function withTypesChecked<Entry>(job: Context, source: Source<Entry>): Source<Entry> {
+function shortNamesOf(item: Item): string[] {
+  return Object.keys(item)
+    .filter(({ length }) => length <= MAX_NAME_CHARS)
+    .slice(0, MAX_NAMES);
+}
+
+/** The same source, which at its end warns of each name in `types` that no row had. */
+export function withTypesChecked<Entry>(
+  job: Pick<Context, 'warn'>,
+  source: Source<Entry>,
+  types: Types = {},
+): Source<Entry> {
   return {
     ...source,
-    end(ended: EndedPass<Output>) {
-      const seen = ended.segments.flatMap(({ output }) => output.declared ?? []);
-      for (const name of Object.keys(job.request.types ?? {})) {
+    end(ended) {
+      const seen = notes.ofEach(ended).flatMap(({ declared }) => declared ?? []);
+      for (const name of Object.keys(types)) {
         if (seen[0] && !seen.some(({ met }) => met.includes(name)))
           job.warn(`"types" names "${name}", which no row has.${suggestion(name, seen[0].names)}`);
       }

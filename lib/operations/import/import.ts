@@ -32,11 +32,11 @@ export const importItems: Operation<RequestOf<'import'>, { input: Input; buckets
 
   stages(job) {
     const { input, buckets } = job.state;
-    // With "skip" the first write of a key is the one that stays, so the last row must go first.
+    // Of rows with one key, the last wins. With "skip" it is the first write that stays, so they go backwards.
     const staged = stagedItems(job, buckets, { backwards: job.request.ifExists === 'skip' });
     return [
       pass('read', {
-        from: withTypesChecked(job, rows(job, input, fileOptions(job))),
+        from: withTypesChecked(job, rows(job, input, fileOptions(job)), job.request.types),
         through: withTtlChecked(itemsOfRows),
         to: stagedForImport(job, buckets),
       }),

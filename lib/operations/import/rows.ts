@@ -13,7 +13,7 @@ import { typeWatcher } from './declared-types';
 export const itemsOfRows: Transform<FileRow, CheckedItem> = async (slice) => {
   const { table } = slice.plan;
   const transform = slice.request.transform && (await compileTransform(slice, transformOptions(slice)));
-  const noteTypes = typeWatcher(slice);
+  const noteTypes = typeWatcher(slice, slice.request.types);
   return rejecting(async (row) => {
     const { item, json } = row.read();
     noteTypes(item);

@@ -10,7 +10,7 @@ const CSV_OPTIONS = ['columns', 'firstRow', 'delimiter', 'decimal'] as const;
 /** A folder may hold thousands of files whose names say nothing, and the API must answer within 29 s. */
 const MAX_FILES_OPENED = 20;
 
-export async function refuseIdleOptions(
+export async function refuseUnusedOptions(
   storage: Storage,
   location: string,
   files: InputFile[],
