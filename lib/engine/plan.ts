@@ -10,7 +10,6 @@ import { accountIn, findAccount, findEndpoint } from '../dynamodb/tables/find-pl
 import { isNamedPipe } from '../files/storage/pipes';
 import { absolute } from '../files/storage/storage';
 import type { Context } from '../flow/context';
-import { refuseOrWarn } from '../flow/obstacle';
 import { WRITE_UNIT_BYTES } from '../items/item';
 import { JobError, hasCode } from '../job/errors';
 import {
@@ -25,7 +24,6 @@ import { type AnyRequest, type JobRequest, type TableAddress, addressOf } from '
 import { suggestion } from '../job/suggest';
 import { type TableInfo, standIn } from '../job/table';
 import { operationOf } from '../operations';
-import { refuseFollowedTable, warnOfFollowers } from '../operations/copy/live/ownership';
 import { isQuery } from '../read/read-plan';
 import { scanOptions } from '../read/table';
 import { loadJob } from '../store/job-store';
@@ -87,9 +85,7 @@ export async function plan(runtime: Runtime, draft: JobRecord): Promise<JobRecor
     planned.layout = chooseLayout(request, planned, runtime.host);
   }
   await checkUnfinishedTables(context);
-  const realRun = { ...context.request, dryRun: false };
-  await refuseOrWarn(context, () => refuseFollowedTable({ ...context, request: realRun }));
-  await warnOfFollowers(context);
+  await operation.checkOtherJobs?.(context);
   await runtime.host.pipes?.input?.spool();
   planned.state = await operation.check(context as Context<AnyRequest, undefined>);
   const risk = operation.risk?.(request);

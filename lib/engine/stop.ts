@@ -1,10 +1,10 @@
 /** How a job ends: it is asked to stop, its workers fall quiet, and its record is finalized. */
 import { joinRejects } from '../flow/rejects';
-import { cutoverOf, decided } from '../job/cutover';
 import { failureOf } from '../job/errors';
 import type { JobRecord, SegmentRecord, Stop } from '../job/record';
 import { failureOfJob } from '../job/resumable';
 import { SILENCE_MS, isWorking, summarize, viewJob } from '../job/view';
+import { operationOf } from '../operations';
 import { currentSegments, updateJob } from '../store/job-store';
 import { briefContext } from './context';
 import type { Runtime } from './runtime';
@@ -43,8 +43,10 @@ export function isQuiet({ stop }: JobRecord, segments: SegmentRecord[], now: num
 /** The job as it is stored once it has ended: as its `stop` says, or with none, succeeded. */
 export function finalizeJob(job: JobRecord, segments: SegmentRecord[], now: number): JobRecord {
   const { status, error } = outcomeOf(job);
+  const corrected = job.stop && job.result && operationOf(job.request).resultOnceStopped?.(job.result, now);
   return {
-    ...withCutoverGivenUp(job, now),
+    ...job,
+    result: corrected ?? job.result,
     status,
     error: error && failureOfJob(job, error),
     final: summarize({ ...job, status }, segments),
@@ -60,13 +62,6 @@ function outcomeOf({ stop, unstoppable }: JobRecord): Pick<JobRecord, 'status' |
   const cause = error?.message ?? 'The job was stopped.';
   const message = `${cause} The table may be gone: resume this job to create it again. A new job would not have its settings.`;
   return { status: 'failed', error: { code: error?.code ?? 'ExecutionEnded', message, remedy: 'resume' } };
-}
-
-function withCutoverGivenUp(job: JobRecord, now: number): JobRecord {
-  const running = cutoverOf(job);
-  if (running?.status !== 'running') return job;
-  const cutover = decided(running, now, 'The job was stopped before the cut-over had ended.');
-  return { ...job, result: { ...job.result, cutover } };
 }
 
 /** A job that was stopped shows what it has set aside so far, if that can be stored. */

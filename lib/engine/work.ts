@@ -2,13 +2,11 @@ import { childController } from '../aws/retry/abort';
 import { lastWokeAt } from '../aws/retry/awake';
 import { Permit } from '../aws/retry/permit';
 import type { Neighbours } from '../dynamodb/pacing/pacer';
-import { followTimes } from '../flow/follow-times';
-import { FOLLOW } from '../job/cutover';
 import { JobError, failureOf, messageOf } from '../job/errors';
 import type { Capacity, Counts } from '../job/job';
 import type { JobRecord, Tally } from '../job/record';
-import type { AnyRequest } from '../job/request';
 import { lagOf } from '../job/view';
+import { operationOf } from '../operations';
 import { positionOf } from '../read/scan';
 import { loadJob, updateJob } from '../store/job-store';
 import { followCapacity } from './capacity';
@@ -47,7 +45,7 @@ export interface WorkOptions {
   /** The time after which no page is begun, and the time at which one under way is given up. */
   deadline?: { soft: number; hard: number };
   neighbours?: Neighbours;
-  /** Called with the segment's totals: at the start, after each save and at the end. Only a follower has a lag. */
+  /** Called with the segment's totals: at the start, after each save and at the end. Most passes have no lag. */
   onTotals?(totals: Tally, lagSeconds?: number): void;
 }
 
@@ -149,10 +147,12 @@ async function workOn(
   const runIfWanted = async (): Promise<void> => {
     // A stop that came before the claim did not see this worker, so the job may have ended without it.
     await confirmWanted(runtime, task, setting);
-    // Only where items change while they are copied can a late write of the last worker do harm.
-    const left =
-      (record.lostAt ?? -Infinity) + LEASES_UNTIL_QUIET * followTimes(host).lease - retry.clock.now();
-    if (isLive(job) && job.pass.changesTable && left > 0) await retry.clock.sleep(left, controller.signal);
+    const leaseMs = leaseOf(job, host);
+    if (leaseMs !== undefined && record.lostAt !== undefined && job.pass.changesTable) {
+      // The segment's last worker was lost, and may still be writing.
+      const left = record.lostAt + LEASES_UNTIL_QUIET * leaseMs - retry.clock.now();
+      if (left > 0) await retry.clock.sleep(left, controller.signal);
+    }
     await runSlice(runtime, setting);
   };
   let error = await runIfWanted().then(
@@ -195,14 +195,12 @@ async function workOn(
 
 function tellTotals({ retry }: Runtime, { job, checkpoint }: SliceSetting, options: WorkOptions): void {
   const { record } = checkpoint;
-  options.onTotals?.(
-    record,
-    job.pass.name === FOLLOW ? lagOf(job.pass, [record], retry.clock.now()) : undefined,
-  );
+  options.onTotals?.(record, lagOf(job.pass, [record], retry.clock.now()));
 }
 
-function isLive({ request }: { request: AnyRequest }): boolean {
-  return request.follow === true;
+/** Most operations ask for no lease. */
+function leaseOf({ request }: JobRecord, host: Runtime['host']): number | undefined {
+  return operationOf(request).leaseMs?.(request, host);
 }
 
 function isOutgrown({ host }: Runtime, job: SliceSetting['job'], { wanted }: Task): boolean {
@@ -225,7 +223,7 @@ async function confirmWanted(
   const savedAt = checkpoint.record.updatedAt;
   const job = await loadJob(store, task.jobId);
   if (!isWanted(job, task)) throw new JobStopped();
-  const wokeAt = host.inProcess && isLive(job) ? lastWokeAt() : 0;
+  const wokeAt = host.inProcess && leaseOf(job, host) !== undefined ? lastWokeAt() : 0;
   if (wokeAt > Math.max(job.run.startedAt, job.wokeAt ?? 0))
     await updateJob(store, job.id, (current) => ({ ...current, wokeAt }));
   // Another machine may have taken the target meanwhile. The next worker looks at it before it writes.
@@ -253,8 +251,9 @@ async function watch(
     await clock.sleep(at - clock.now(), signal);
     throw new OutOfTime();
   };
-  const keepLease = async (): Promise<void> => {
-    if (clock.now() - checkpoint.record.updatedAt > followTimes(runtime.host).lease) throw new LeaseOver();
+  const leaseMs = leaseOf(setting.job, runtime.host);
+  const keepLease = async (ms: number): Promise<void> => {
+    if (clock.now() - checkpoint.record.updatedAt > ms) throw new LeaseOver();
   };
   // Each on its own, so that a slow save does not delay a cancel.
   return Promise.race([
@@ -273,7 +272,7 @@ async function watch(
       await requestStop(runtime, task, over);
       throw new JobStopped();
     }),
-    ...(isLive(setting.job) ? [every(keepLease)] : []),
+    ...(leaseMs === undefined ? [] : [every(() => keepLease(leaseMs))]),
     ...(options.deadline ? [timeOut(options.deadline.hard)] : []),
   ]);
 }

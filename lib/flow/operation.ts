@@ -1,7 +1,7 @@
 import type { Connection, JobRecord, TableRole } from '../job/record';
 import type { AnyRequest, TableAddress } from '../job/request';
 import type { Result } from '../job/results';
-import type { Context, EndedPass, Need } from './context';
+import type { Context, EndedPass, Host, Need } from './context';
 import type { Decision, Stage } from './pass';
 
 /** A pass that has ended, and which of the operation's passes it was. */
@@ -29,6 +29,8 @@ export interface Operation<Request = AnyRequest, State = unknown, Name extends s
   scans(request: Request): boolean;
   /** The size of the files that it reads instead. */
   inputBytes?(state: State): number;
+  /** Refuses, or warns of, what other running jobs do to its table. It comes before any input is read. */
+  checkOtherJobs?(job: Context<Request>): Promise<void>;
   /** Refuses all that can be refused, and writes nothing. */
   check(job: Context<Request, undefined>): Promise<State>;
   /** Refuses a resume that what other jobs have done since would make unsafe. It writes nothing. */
@@ -47,6 +49,13 @@ export interface Operation<Request = AnyRequest, State = unknown, Name extends s
     job: Context<Request, State>,
     ended: Ended<Name>,
   ): Decision<State, Name> | Promise<Decision<State, Name>>;
+  /**
+   * For a job in which a late write would do harm. A worker stops once it has not saved its checkpoint
+   * for this long, or its machine has slept. The next worker waits until a lost one must have stopped.
+   */
+  leaseMs?(request: Request, host: Host): number | undefined;
+  /** Corrects the result of a job that has been cancelled or has failed. */
+  resultOnceStopped?(result: Result, now: number): Result;
   /** What it adds to the result of a dry run. */
   forecast?(job: Context<Request, State>, result: Result): Promise<Result>;
 }

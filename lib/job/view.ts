@@ -52,7 +52,7 @@ export function viewJob(job: JobRecord, segments: SegmentRecord[], now: number):
     itemsPerSecond: Math.round(rate),
     progress: job.status === 'succeeded' ? 1 : totals.progress,
     etaSeconds: live?.etaSeconds,
-    lagSeconds: live && !job.stop && job.pass!.name === FOLLOW ? lagOf(job.pass!, segments, now) : undefined,
+    lagSeconds: live && !job.stop ? lagOf(job.pass!, segments, now) : undefined,
     createdAt: job.createdAt,
     startedBy: job.startedBy,
     finishedAt: job.finishedAt,
@@ -82,8 +82,13 @@ export function viewSegments(job: JobRecord, segments: SegmentRecord[], now: num
   });
 }
 
-/** How old the oldest change may be that the target lacks. */
-export function lagOf(pass: Pick<Pass, 'readUpTo'>, [segment]: SegmentRecord[], now: number): number {
+/** How old the oldest change may be that the target lacks. Only a pass that follows a stream has a lag. */
+export function lagOf(
+  pass: Pick<Pass, 'name' | 'readUpTo'>,
+  [segment]: SegmentRecord[],
+  now: number,
+): number | undefined {
+  if (pass.name !== FOLLOW) return undefined;
   const { readUpTo = pass.readUpTo ?? now } = (segment?.output ?? {}) as Pick<Pass, 'readUpTo'>;
   return Math.max(0, Math.round((now - readUpTo) / 100) / 10);
 }

@@ -3,6 +3,7 @@ import type { OperationName, RequestOf } from '../job/request';
 import { withLackingCount } from '../write/preview/lacking';
 import { clear } from './clear/clear';
 import { copy } from './copy/copy';
+import { mindingLiveCopies } from './copy/live/ownership';
 import { count } from './count/count';
 import { deleteSome } from './delete';
 import { diff } from './diff';
@@ -26,5 +27,5 @@ const OPERATIONS: { [Name in OperationName]: Operation<RequestOf<Name>> } = {
 };
 
 export function operationOf({ operation }: { operation: OperationName }): Operation {
-  return withLackingCount(OPERATIONS[operation]);
+  return mindingLiveCopies(withLackingCount(OPERATIONS[operation]));
 }

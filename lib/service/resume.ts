@@ -8,7 +8,6 @@ import { roundUsd } from '../job/prices';
 import type { JobRecord, Run } from '../job/record';
 import type { AnyRequest, Limits } from '../job/request';
 import { operationOf } from '../operations';
-import { refuseFollowedTable } from '../operations/copy/live/ownership';
 import { updateJob } from '../store/job-store';
 
 /** Makes a failed or cancelled job running again, under a new run. The caller launches it. */
@@ -53,7 +52,6 @@ export function reopen(runtime: Runtime, id: string, limits: Limits, run: Run): 
     );
     // A job that drops its table tells the old one from the new one itself.
     if (!job.unstoppable) await refuseReplacedTables(context);
-    await refuseFollowedTable(context);
     await operationOf(request).checkResume?.(context);
     const current = await withPresentCapacity(runtime, reopened);
     runtime.retry.signal?.throwIfAborted();

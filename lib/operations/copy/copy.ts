@@ -8,8 +8,10 @@ import {
   verifyPass,
 } from '../../compare/verification';
 import type { Context, Need } from '../../flow/context';
+import { followTimes } from '../../flow/follow-times';
 import type { Operation } from '../../flow/operation';
 import { nowhere, pass } from '../../flow/pass';
+import { cutoverOf, decided } from '../../job/cutover';
 import type { RequestOf } from '../../job/request';
 import { exists } from '../../job/table';
 import { checkSample, sampled } from '../../read/sampled';
@@ -110,6 +112,18 @@ export const copy: Operation<RequestOf<'copy'>, State, LivePass | 'verify'> = {
     if (isLive(job)) return nextInLiveCopy(job, { ...ended, name });
     if (name === 'check keys') return { pass: 'copy' };
     return job.request.verify ? beginVerification(job, ended.counts) : {};
+  },
+
+  // Items change while they are copied, so a late write could put an older version over a newer one.
+  leaseMs: ({ follow }, host) => (follow ? followTimes(host).lease : undefined),
+
+  resultOnceStopped(result, now) {
+    const cutover = cutoverOf({ result });
+    if (cutover?.status !== 'running') return result;
+    return {
+      ...result,
+      cutover: decided(cutover, now, 'The job was stopped before the cut-over had ended.'),
+    };
   },
 
   forecast: async ({ state }) =>

@@ -1,10 +1,12 @@
 /** A live migration owns its target. These checks ask the store's history whether another job has written there. */
 import { isSameTable } from '../../../dynamodb/tables/describe-table';
 import type { Context } from '../../../flow/context';
+import { refuseOrWarn } from '../../../flow/obstacle';
+import type { Operation } from '../../../flow/operation';
 import { JobError } from '../../../job/errors';
 import type { JobRecord } from '../../../job/record';
 import type { AnyRequest } from '../../../job/request';
-import { exists } from '../../../job/table';
+import { type TableInfo, exists } from '../../../job/table';
 import { jobsNaming, mayHaveWritten, writersOf, writtenTable } from '../../../store/history';
 import type { LiveState } from './state';
 
@@ -89,10 +91,32 @@ async function refuseCircle({ id, store, plan }: CheckedJob): Promise<void> {
   }
 }
 
-/** Refuses any other kind of job that would write to a table while a live migration follows into it. */
-export async function refuseFollowedTable(job: CheckedJob): Promise<void> {
-  const table = writtenTable(job as Pick<JobRecord, 'request' | 'plan'>);
-  if (!table || job.request.follow) return;
+/** Any operation, with the checks that keep it from writing to the target of a live migration. */
+export function mindingLiveCopies(operation: Operation): Operation {
+  return {
+    ...operation,
+    async checkOtherJobs(job) {
+      const table = tableOfRealRun(job);
+      if (!table) return;
+      await refuseOrWarn(job, () => refuseFollowedTable(job, table));
+      await warnOfFollowers(job, table);
+    },
+    async checkResume(job) {
+      const table = tableOfRealRun(job);
+      if (table && !job.request.dryRun) await refuseFollowedTable(job, table);
+      await operation.checkResume?.(job);
+    },
+  };
+}
+
+/** The table that the job writes to, or would write to if it were not a dry run. */
+function tableOfRealRun({ request, plan }: Context): TableInfo | undefined {
+  return writtenTable({ request: { ...request, dryRun: false }, plan } as JobRecord);
+}
+
+async function refuseFollowedTable(job: Context, table: TableInfo): Promise<void> {
+  // Another live migration gets the stricter check of `refuseTakenTarget`.
+  if (job.request.follow) return;
   for await (const other of writersOf(job.store, table)) {
     if (other.status !== 'running' || !isLive(other)) continue;
     throw new JobError(
@@ -103,9 +127,8 @@ export async function refuseFollowedTable(job: CheckedJob): Promise<void> {
 }
 
 /** What a job does to a table that is being followed happens in that migration's target too. */
-export async function warnOfFollowers(job: Context): Promise<void> {
-  const table = writtenTable({ request: { ...job.request, dryRun: false }, plan: job.plan } as JobRecord);
-  if (!table || !exists(table)) return;
+async function warnOfFollowers(job: Context, table: TableInfo): Promise<void> {
+  if (!exists(table)) return;
   for await (const other of jobsNaming(job.store, table.name)) {
     if (other.status !== 'running' || !isLive(other) || !isSameTable(other.plan!.table, table)) continue;
     job.warn(
