@@ -1,5 +1,5 @@
 /** Sets aside what cannot be written, up to `maxRejected`, and joins it all into the job's rejects file. */
-import { packLines, unpackLines } from '../files/storage/files';
+import { packLines, unpackLines } from '../files/storage/buffers';
 import { JobError, type Rejection, printable, shorten } from '../job/errors';
 import { type AnyRequest, requestSchemas } from '../job/request';
 import type { Origin, Reject, Result } from '../job/results';

@@ -29,7 +29,7 @@ const PAGE = { firstItems: 25, mostItems: 2000, growth: 4, seconds: 0.5 };
 const FETCHED = 10;
 
 /** What `next` holds. `now()` keeps its meaning from one answer to the next. */
-interface Position {
+interface PageToken {
   createdAt: string;
   after?: Item;
 }
@@ -45,7 +45,7 @@ export async function find(runtime: Runtime, asked: FindRequest): Promise<Found>
   const { clock } = runtime.retry;
   const { limit = FIND_LIMIT.usual, next, ...selection } = asked;
   const search = fingerprintOf([selection.table, selection.where, selection.index]);
-  const { createdAt, after: start }: Position =
+  const { createdAt, after: start }: PageToken =
     next === undefined ? { createdAt: new Date(clock.now()).toISOString() } : positionIn(next, search);
 
   // An export is the job that reads whole items, and changes nothing.
@@ -147,7 +147,7 @@ async function* steps(
   }
 }
 
-function positionIn(next: string, search: string): Position {
+function positionIn(next: string, search: string): PageToken {
   try {
     const [of, createdAt, after] = JSON.parse(Buffer.from(next, 'base64url').toString()) as string[];
     if (of === search) return { createdAt: new Date(createdAt!).toISOString(), after: decodeItem(after) };

@@ -1,5 +1,5 @@
 import { cpSync, readFileSync, rmSync } from 'node:fs';
-import { unpackLines } from '../../lib/files/storage/files';
+import { unpackLines } from '../../lib/files/storage/buffers';
 import { KEY_SCHEMAS, itemsFor } from '../support/items';
 import { awsError } from '../support/proxy';
 import { numbered, useWorld } from '../support/world';

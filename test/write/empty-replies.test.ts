@@ -1,5 +1,5 @@
 import { WORKING } from '../../lib/aws/retry/retry';
-import { readWhole } from '../../lib/files/storage/files';
+import { readWhole } from '../../lib/files/storage/buffers';
 import { S3Storage } from '../../lib/files/storage/s3';
 import { JobTable, key } from '../../lib/store/job-table';
 import { isWrite, rowsOf } from '../support/mishaps';

@@ -38,7 +38,7 @@ interface CheckedUpdate {
 }
 
 /** What is expected at a term's position in the update. */
-interface Position {
+interface Expectation {
   /** The types that it may have, unless any will do. */
   types?: string[];
   /** Whether people write strings there, so that a name may be one that lost its quotes. */
@@ -59,14 +59,14 @@ export function updateFindings(actions: Action[], evidence: Evidence, where?: Co
   return [...(findings.length > 0 ? findings : failingItems(update)), ...fractionFindings(actions, matching)];
 }
 
-function termFindings(term: Term, position: Position, update: CheckedUpdate): (Finding | undefined)[] {
+function termFindings(term: Term, position: Expectation, update: CheckedUpdate): (Finding | undefined)[] {
   if (!('call' in term)) {
     if (!term.path) return [templateInString(term, update)];
     return [unknownSource(term, term.path, position, update) ?? wrongType(term.path, position.types, update)];
   }
   if (term.call !== 'if_not_exists') {
     const { takes } = CALLS[term.call];
-    const positionAt = (at: number): Position => ({
+    const positionAt = (at: number): Expectation => ({
       types: takes[at],
       takesLiteral: term.call === '||' || (term.call === 'replace' && at > 0),
     });
@@ -111,7 +111,7 @@ function templateInString({ value }: Operand, { evidence }: CheckedUpdate): Find
 function unknownSource(
   operand: Operand,
   path: Path,
-  { takesLiteral }: Position,
+  { takesLiteral }: Expectation,
   update: CheckedUpdate,
 ): Finding | undefined {
   const { evidence, matching, tested } = update;

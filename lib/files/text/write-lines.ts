@@ -1,7 +1,7 @@
 /** The writing half of the adapter for text: from a line for each item, to parts and files. */
 import type { Item } from '../../items/item';
 import type { FormatWriter, PartEncoder } from '../formats/contract/writing';
-import { QUICKEST_GZIP, bytesOfLines, pack, packChunks, unpack } from '../storage/files';
+import { QUICKEST_GZIP, bytesOfLines, pack, packChunks, unpack } from '../storage/buffers';
 
 export interface LineWriter extends Pick<FormatWriter, 'format' | 'nameInManifest' | 'defaultFor' | 'loses'> {
   extension: string;

@@ -1,5 +1,5 @@
 /** Counts the rows of an import whose key comes again, from a 64-bit hash of each key that is staged. */
-import { readWhole } from '../../files/storage/files';
+import { readWhole } from '../../files/storage/buffers';
 import type { Context, EndedPass, Slice } from '../context';
 import { partCountOf, scratchOf, sortParts } from '../parts';
 import type { Ending } from '../pass';

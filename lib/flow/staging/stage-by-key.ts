@@ -1,5 +1,5 @@
 import pMap from 'p-map';
-import { bytesOfLines, pack } from '../../files/storage/files';
+import { bytesOfLines, pack } from '../../files/storage/buffers';
 import { type Item, keyId } from '../../items/item';
 import { toTypedJson } from '../../items/typed-json';
 import type { Context, Slice } from '../context';

@@ -1,5 +1,5 @@
 /** Reads back, a bucket to a segment, what the pass before has staged. */
-import { unpackLines } from '../../files/storage/files';
+import { unpackLines } from '../../files/storage/buffers';
 import { type Item, keyOf } from '../../items/item';
 import { encodeItem } from '../../items/typed-json';
 import type { Layout } from '../../job/record';

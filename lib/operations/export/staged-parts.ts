@@ -4,7 +4,7 @@
  */
 import { createHash } from 'node:crypto';
 import type { EncodedPart, StagedPart } from '../../files/formats/contract/writing';
-import { QUICKEST_GZIP, pack, packChunks, readWhole, unpackLines } from '../../files/storage/files';
+import { QUICKEST_GZIP, pack, packChunks, readWhole, unpackLines } from '../../files/storage/buffers';
 import type { Storage, StoredFile } from '../../files/storage/storage';
 import type { Context, Slice } from '../../flow/context';
 import { nextPartName, scratchOf } from '../../flow/parts';

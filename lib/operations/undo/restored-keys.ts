@@ -6,7 +6,7 @@
  *
  * Each line is a sign and the digest of a key: "+" if it was restored, and "?" if it may have been.
  */
-import { packLines, unpackLines } from '../../files/storage/files';
+import { packLines, unpackLines } from '../../files/storage/buffers';
 import type { Context, Slice } from '../../flow/context';
 import { padded } from '../../flow/parts';
 import { type Item, keyId, sameItem } from '../../items/item';

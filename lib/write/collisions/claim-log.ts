@@ -2,7 +2,7 @@
  * Two items that want one key may be met by different workers, hours apart. So each worker logs the keys
  * that its items claim, and the logs are compared when the pass has ended.
  */
-import { packLines, unpackLines } from '../../files/storage/files';
+import { packLines, unpackLines } from '../../files/storage/buffers';
 import type { Context, EndedPass, Slice } from '../../flow/context';
 import { scratchOf, sortParts, writePart } from '../../flow/parts';
 import { slot } from '../../flow/slot';

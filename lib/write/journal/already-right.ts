@@ -4,7 +4,7 @@
  *
  *     already-right/v1/<segment>/<pass>-<lease>-<number>.json.gz    lines of { Key, Names }, as in a journal
  */
-import { packLines, unpackLines } from '../../files/storage/files';
+import { packLines, unpackLines } from '../../files/storage/buffers';
 import type { Context, Slice } from '../../flow/context';
 import { padded } from '../../flow/parts';
 import { attribute, canonical, keyOf, sameItem } from '../../items/item';

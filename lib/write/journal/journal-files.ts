@@ -1,5 +1,5 @@
 /** Finds one segment's journal, and works out whether any of it is missing. */
-import { unpackLines } from '../../files/storage/files';
+import { unpackLines } from '../../files/storage/buffers';
 import type { Context } from '../../flow/context';
 import { padded } from '../../flow/parts';
 import type { Piece } from '../../flow/staging/lines';

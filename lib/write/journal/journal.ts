@@ -1,6 +1,6 @@
 /** Makes any sender undoable: each change is stored durably before it is sent. No file is ever overwritten. */
 import { getBatches } from '../../dynamodb/calls/batch-get';
-import { packLines } from '../../files/storage/files';
+import { packLines } from '../../files/storage/buffers';
 import type { Slice } from '../../flow/context';
 import { padded } from '../../flow/parts';
 import { attribute, canonical, keyId, keyOf, pick, sameItem } from '../../items/item';
