@@ -19,7 +19,7 @@
 import { MAX_PAGE_ITEMS } from '../dynamodb/calls/scan';
 import type { Counts } from '../job/job';
 import type { Slice } from './context';
-import type { Done, Doubt as UnconfirmedWrite, Page } from './pass';
+import type { Done, Page, UnconfirmedWrite } from './pass';
 import { slot } from './slot';
 
 /**

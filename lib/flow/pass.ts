@@ -35,7 +35,7 @@ export type Transform<Entry, Value> = (slice: Slice) => Promise<(entry: Entry) =
 export type Done = 'written' | 'deleted' | 'skipped';
 
 /** A write that has had no answer so far, and how the table would show that it landed. */
-export interface Doubt {
+export interface UnconfirmedWrite {
   /** In typed JSON. */
   key: string;
   ifLanded: Done;
@@ -50,7 +50,7 @@ export interface Image {
   names?: string[];
 }
 
-export type Outcome = Done | Rejection | Doubt;
+export type Outcome = Done | Rejection | UnconfirmedWrite;
 
 export interface Writer<Value> {
   /**
@@ -65,8 +65,8 @@ export interface Writer<Value> {
   ): Promise<void>;
   /** Stores the buffer if it is full, or if it `must`, and says whether it did. */
   flush?(must: boolean): Promise<boolean>;
-  /** Looks which of its doubts landed. Only a writer that changes a table has any. */
-  lookUp?(job: Context, doubts: Doubt[]): Promise<boolean[]>;
+  /** Looks which of its unconfirmed writes landed. Only a writer that changes a table has any. */
+  lookUp?(job: Context, unconfirmed: UnconfirmedWrite[]): Promise<boolean[]>;
   /** Whether writing a value again gives the same outcome, so that the counts stay true after a crash. */
   repeatable?: boolean;
 }

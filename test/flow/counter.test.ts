@@ -1,5 +1,5 @@
 import { Counter, WHOLE_ENTRY } from '../../lib/flow/counter';
-import type { Done, Doubt as UnconfirmedWrite, Page } from '../../lib/flow/pass';
+import type { Done, Page, UnconfirmedWrite } from '../../lib/flow/pass';
 import { emptyTally } from '../../lib/job/record';
 
 /** Each letter is an entry, and its own id. */

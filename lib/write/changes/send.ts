@@ -3,7 +3,7 @@ import { writeBatches } from '../../dynamodb/calls/batch-write';
 import { writeEach } from '../../dynamodb/calls/conditional-write';
 import { moveEach } from '../../dynamodb/calls/transactions';
 import type { Slice } from '../../flow/context';
-import type { Doubt } from '../../flow/pass';
+import type { UnconfirmedWrite } from '../../flow/pass';
 import { type Item, keyOf } from '../../items/item';
 import { toTypedJson } from '../../items/typed-json';
 import type { Rejection } from '../../job/errors';
@@ -16,7 +16,7 @@ import type { Rule } from './rule';
  */
 export type OnReply = (
   change: Change,
-  reply: 'applied' | 'condition failed' | Rejection | Doubt,
+  reply: 'applied' | 'condition failed' | Rejection | UnconfirmedWrite,
   old?: Item,
 ) => void;
 
@@ -30,7 +30,7 @@ export type Send = (
 /** Whether the item that the table holds now shows that an unanswered write was applied. */
 export function hasLanded<Value>(
   { writes }: Rule<Value>,
-  { image }: Doubt,
+  { image }: UnconfirmedWrite,
   current: Item | undefined,
 ): boolean {
   if (image) return matchesImage(current, image);
@@ -41,7 +41,7 @@ export function hasLanded<Value>(
 /** Sends updates and changes with a condition one by one, and others in batches. */
 export function sender<Value>(slice: Slice, rule: Rule<Value>, wantsOld: boolean): Send {
   const { keys } = slice.plan[rule.role]!;
-  const doubtOf = (change: Change): Doubt => {
+  const unconfirmedWriteOf = (change: Change): UnconfirmedWrite => {
     const key = toTypedJson(keyOf(change.key, keys));
     const ifLanded = outcomeOf(change);
     if (change.isMove) return { key, ifLanded, movedTo: toTypedJson(keyOf(change.after!, keys)) };
@@ -56,8 +56,8 @@ export function sender<Value>(slice: Slice, rule: Rule<Value>, wantsOld: boolean
       return sendEach(channel, keys, changes, {
         answered: (change, applied, old) => onReply(change, applied ? 'applied' : 'condition failed', old),
         rejected: onReply,
-        unanswered: (change) => onReply(change, doubtOf(change)),
-        landed: (change, current) => hasLanded(rule, doubtOf(change), current),
+        unanswered: (change) => onReply(change, unconfirmedWriteOf(change)),
+        landed: (change, current) => hasLanded(rule, unconfirmedWriteOf(change), current),
         sending: onSending,
         wantsOld,
       });
@@ -68,7 +68,7 @@ export function sender<Value>(slice: Slice, rule: Rule<Value>, wantsOld: boolean
     return writeBatches(channel, keys, writes, ({ change }) => onReply(change, 'applied'), {
       rejected: ({ change }, rejection) => onReply(change, rejection),
       sending: ({ change }) => onSending?.(change),
-      unanswered: ({ change }) => onReply(change, doubtOf(change)),
+      unanswered: ({ change }) => onReply(change, unconfirmedWriteOf(change)),
     });
   };
 }

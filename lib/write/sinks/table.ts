@@ -2,7 +2,7 @@
 import { getBatches } from '../../dynamodb/calls/batch-get';
 import { hasMoved } from '../../dynamodb/calls/transactions';
 import type { Context, Slice } from '../../flow/context';
-import type { Doubt, Sink, Writer } from '../../flow/pass';
+import type { Sink, UnconfirmedWrite, Writer } from '../../flow/pass';
 import { type Item, keyId } from '../../items/item';
 import { fromTypedJson } from '../../items/typed-json';
 import type { Origin } from '../../job/results';
@@ -52,7 +52,7 @@ export function tableSink<Value>(
     attributes: neededAttributes(rule, method, undoable),
     open: (slice) => ({
       write: pageWriter(slice, rule, realWriter(slice), counted === 'always'),
-      lookUp: (job, doubts) => lookUp(job, rule, doubts),
+      lookUp: (job, unconfirmed) => lookUp(job, rule, unconfirmed),
       repeatable: rule.repeatable,
     }),
     end: (ended) => endOfRun(job, rule, ended),
@@ -136,14 +136,18 @@ function writerWithoutReads<Value>(
 }
 
 /** For each unanswered write, whether the table shows that it was applied. */
-async function lookUp<Value>(job: Context, rule: Rule<Value>, doubts: Doubt[]): Promise<boolean[]> {
+async function lookUp<Value>(
+  job: Context,
+  rule: Rule<Value>,
+  unconfirmed: UnconfirmedWrite[],
+): Promise<boolean[]> {
   const { keys } = job.plan[rule.role]!;
-  const wanted = doubts
+  const wanted = unconfirmed
     .flatMap(({ key, movedTo }) => (movedTo ? [key, movedTo] : key))
     .map((key) => fromTypedJson(key));
   const found = await getBatches(job.channel(rule.role, 'read'), keys, wanted, true);
   const at = (key: string): Item | undefined => found.get(keyId(fromTypedJson(key), keys));
-  return doubts.map((doubt) =>
+  return unconfirmed.map((doubt) =>
     doubt.movedTo ? hasMoved(at(doubt.key), at(doubt.movedTo)) : hasLanded(rule, doubt, at(doubt.key)),
   );
 }
