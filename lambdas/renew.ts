@@ -2,7 +2,7 @@
  * The job table and the bucket let things expire by their age alone. So a long job renews its own
  * checkpoints and files once they have had half of their time, and nothing expires under it.
  */
-import type { Task } from '../lib/engine/work';
+import type { Task } from '../lib/engine/worker';
 import type { LambdaRuntime } from './runtime';
 
 const HOUR_MS = 3_600_000;

@@ -1,5 +1,6 @@
 import type { Context } from 'aws-lambda';
-import { type SliceReport, type Task, work as workOn } from '../lib/engine/work';
+import { type SliceReport, work as workOn } from '../lib/engine/work';
+import type { Task } from '../lib/engine/worker';
 import type { Tally } from '../lib/job/record';
 import { renewIfDue } from './renew';
 import { lambdaRuntime } from './runtime';

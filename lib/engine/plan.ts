@@ -33,7 +33,7 @@ import { impactWarnings } from './impact';
 import { chooseLayout } from './layout';
 import type { Runtime } from './runtime';
 import { reconcile } from './stop';
-import { checkUnfinishedTables, withDropper } from './unfinished-tables';
+import { checkUnfinishedTables, withJobThatDroppedTable } from './unfinished-tables';
 
 export function fingerprintOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32);
@@ -171,7 +171,7 @@ export async function describeTables(
     return withScaling({ ...table, place }, service, briefly(runtime.retry));
   };
   const table = await describe(addresses.table).catch(async (error: unknown) => {
-    throw await withDropper(store, request, error);
+    throw await withJobThatDroppedTable(store, request, error);
   });
   const foresee = async (address: TableAddress): Promise<TableInfo> => {
     const place = await findEndpoint(handleOf(address));

@@ -27,8 +27,6 @@ export interface SliceSetting {
   spending: Spending;
   /** How many workers the pass has. */
   concurrency: number;
-  /** By the wall clock. */
-  startedAt: number;
   warnings: Set<string>;
   signal: AbortSignal;
   permit: Permit;

@@ -16,7 +16,7 @@ function tableInTheMaking({ plan, request, unstoppable, error }: JobRecord): Tab
   return plan?.target && !exists(plan.target) && !dryRun ? plan.target : undefined;
 }
 
-async function makersOf(store: JobStore, name: string): Promise<JobRecord[]> {
+async function jobsMaking(store: JobStore, name: string): Promise<JobRecord[]> {
   const makers: JobRecord[] = [];
   for await (const job of jobsNaming(store, name))
     if (job.status !== 'succeeded' && tableInTheMaking(job)?.name === name) makers.push(job);
@@ -28,7 +28,7 @@ export async function checkUnfinishedTables(job: Context): Promise<void> {
   const { method, createTarget, force } = job.request;
   const { table, target = table } = job.plan;
   if (method !== 'recreate' && !(createTarget && exists(target))) return;
-  const maker = (await makersOf(job.store, target.name)).find((other) => {
+  const maker = (await jobsMaking(job.store, target.name)).find((other) => {
     const { place } = tableInTheMaking(other)!;
     return other.id !== job.id && (!place || isSamePlace(place, target.place!));
   });
@@ -43,10 +43,14 @@ export async function checkUnfinishedTables(job: Context): Promise<void> {
 }
 
 /** Adds to the error for a missing table which job can bring it back. */
-export async function withDropper(store: JobStore, { table }: AnyRequest, error: unknown): Promise<unknown> {
+export async function withJobThatDroppedTable(
+  store: JobStore,
+  { table }: AnyRequest,
+  error: unknown,
+): Promise<unknown> {
   if (!table || !hasCode(error, 'TableNotFound')) return error;
   const name = shortName(addressOf(table).name);
-  const dropper = (await makersOf(store, name)).find(({ unstoppable }) => unstoppable);
+  const dropper = (await jobsMaking(store, name)).find(({ unstoppable }) => unstoppable);
   if (!dropper) return error;
   const advice = `Job ${dropper.id} dropped a table "${name}" to recreate it, and has not finished: resume that job.`;
   return new JobError(error.code, `${error.message} ${advice}`, { cause: error.cause });

@@ -1,7 +1,8 @@
 import { DeleteTableCommand, waitUntilTableNotExists } from '@aws-sdk/client-dynamodb';
 import { WORKING } from '../../lib/aws/retry/retry';
 import { finish } from '../../lib/engine/finish';
-import { JobStopped, work } from '../../lib/engine/work';
+import { JobStopped } from '../../lib/engine/interruptions';
+import { work } from '../../lib/engine/work';
 import { awsError } from '../support/proxy';
 import { numbered, until, useWorld } from '../support/world';
 
