@@ -311,14 +311,15 @@ test('a set of digests holds exactly the keys that were added', () => {
 });
 
 test('the journal of a clear that deleted one key twice is whole', async () => {
-  const items = priced(60);
+  const items = priced(200);
   const table = await world.table({ items });
-  const job = await stopped(world, () => world.start({ operation: 'clear', table, undoable: true }));
+  const request = { operation: 'clear', table, undoable: true, segments: 1 };
+  const job = await stopped(world, () => world.start(request), STOPS.failureWithLostReplies);
   await world.put(table, items);
 
   const { counts } = await world.resume(job);
   await undo(job);
 
-  expect(counts.deleted).toBeGreaterThan(60);
+  expect(counts.deleted).toBeGreaterThan(items.length);
   await world.expectItems(table, items);
 });
