@@ -1,8 +1,8 @@
 import { JobError } from '../job/errors';
-import { type AnyRequest, TABLE_ARN, addressOf } from '../job/request';
+import { type JobRequest, TABLE_ARN, type TableRef, addressOf } from '../job/request';
 
-/** An ARN says where its table is, so another `region` beside it would be passed over. */
-export function refuseTwoRegions(request: AnyRequest): void {
+/** An ARN says where its table is, so another `region` beside it would be ignored. */
+export function refuseTwoRegions(request: JobRequest & { table?: TableRef; target?: TableRef }): void {
   for (const role of ['table', 'target'] as const) {
     const { name, region } = addressOf(request[role] ?? '');
     const own = TABLE_ARN.exec(name)?.[2];

@@ -1,34 +1,38 @@
-// Samples the table once, at planning, and holds the request's expressions against what it finds.
-import { readInput } from '../dynamodb/calls/read-input';
+/** Samples the table once, at planning, and checks the request's expressions against what it finds. */
 import { type Sample, readSample, sampleUnits } from '../dynamodb/calls/sample';
 import { type ReadInput, readPage } from '../dynamodb/calls/scan';
 import { budgetOf, fetchesItems } from '../dynamodb/pacing/budget-rules';
 import type { Channel } from '../dynamodb/pacing/channel';
 import { conditionProblem, matches, updateProblem } from '../expressions/evaluate';
-import { lackingAmong } from '../expressions/evaluate/lacking';
 import { Evidence, type Finding } from '../expressions/lint/evidence';
 import type { Effect } from '../expressions/lint/filter-tests';
 import { updateFindings } from '../expressions/lint/update';
 import { whereFindings } from '../expressions/lint/where';
-import { type Condition, allOf, conjuncts, operandsOf } from '../expressions/syntax/condition';
+import { type Condition, operandsOf } from '../expressions/syntax/condition';
 import { parseUpdate, setAction } from '../expressions/syntax/update';
 import type { Asked, Context } from '../flow/context';
 import type { Item } from '../items/item';
 import { JobError, hasCode } from '../job/errors';
 import type { Matching } from '../job/job';
-import type { AnyRequest } from '../job/request';
-import type { IndexInfo, KeyAttribute, SizeEstimate, TableInfo } from '../job/table';
+import type { ExpressionInput } from '../job/request';
+import type { IndexInfo, SizeEstimate, TableInfo } from '../job/table';
 import { itemsBehind } from '../read/index-entries';
 import { findIndex, heldBy } from '../read/index-filter';
 import { planRead } from '../read/read-plan';
 import { filterOf, scanOptions } from '../read/table';
+import { keyCondition } from './key-condition';
+import { matchingOf } from './matching';
 
 /** A job keeps its first ten warnings, and those about its budget and its keys must fit too. */
-const MAX_DOUBTS = 5;
+const MAX_WARNINGS = 5;
 /** The entries of an index do not tell how large their items are, so fetching starts small. */
-const [FIRST_FETCHED, FETCH_GROWTH] = [4, 8];
+const FIRST_FETCHED = 4;
+const FETCH_GROWTH = 8;
 
 type Field = 'where' | 'update';
+type FieldFinding = Finding & { field: Field };
+/** As the request gives them: as text, or in the native form. */
+type Expressions = Partial<Record<Field, ExpressionInput>>;
 
 export interface Checked {
   /** A sample of the items that the job will read. */
@@ -39,7 +43,7 @@ export interface Checked {
   isWholeTable?: boolean;
 }
 
-/** Refuses plain mistakes in `where` and `update`, warns of doubts, and returns the sample. */
+/** Refuses clear mistakes in `where` and `update`, warns of likely ones, and returns the sample. */
 export async function checkExpressions(job: Context): Promise<Item[]> {
   const { request, plan } = job;
   const changesInPlace = request.update !== undefined || (request.transform && !plan.target);
@@ -50,7 +54,7 @@ export async function checkExpressions(job: Context): Promise<Item[]> {
   for (const warning of warnings) job.warn(warning);
   plan.matching = matching;
   if (isWholeTable) plan.size = { ...plan.size, items: items.length, counted: 'all' };
-  // DynamoDB has the last word on the filter.
+  // One real read shows whether DynamoDB accepts the filter.
   if (request.where !== undefined)
     await readPage(channel, { ...planRead(scanOptions(job)).input, Limit: 1 }, 1);
   return items;
@@ -69,8 +73,8 @@ export async function checkAgainstTable(
     refuseInvalid('update', updateProblem(parseUpdate(request.update, job.createdAt)));
   const index = findIndex(table, request.index, request.consistentRead);
   const fetches = fetchesItems(request);
-  const unseen = where && index && !fetches && notHeld(where, index, table, request);
-  if (unseen) return { items: [], warnings: [unseen] };
+  const indexWarning = where && index && !fetches && missingFromIndex(where, index, table, request);
+  if (indexWarning) return { items: [], warnings: [indexWarning] };
 
   const unitsPerSecond = budgetOf(request, table, 'read')?.units;
   const sampleOf = async (input?: ReadInput): Promise<Sample> => {
@@ -80,13 +84,13 @@ export async function checkAgainstTable(
       size: input || (size.items === 0 && !size.exact) ? undefined : size,
       unitsPerSecond,
     });
-    return fetches ? fromTable(channel, table, read, sampleUnits(unitsPerSecond)) : read;
+    return fetches ? fetchFromTable(channel, table, read, sampleUnits(unitsPerSecond)) : read;
   };
-  const pinned = where && keyCondition(where, table, index);
-  const sample = await sampleOf(pinned?.input);
+  const query = where && keyCondition(where, table, index);
+  const sample = await sampleOf(query?.input);
   const keys = [table, ...table.indexes].flatMap((one) => one.keys);
   let findings = findingsOf(job, new Evidence(keys, sample.items, sample.complete));
-  if (pinned && findings.length > 0) {
+  if (query && findings.length > 0) {
     // A name that one key's items lack may be common under other keys. Some roles may query, and not scan.
     const others = await sampleOf().catch((error: unknown) => {
       if (hasCode(error, 'AccessDenied')) return undefined;
@@ -95,29 +99,41 @@ export async function checkAgainstTable(
     findings = findingsOf(job, new Evidence(keys, sample.items, sample.complete, others?.items));
   }
 
-  const warnings = judge(request, findings);
-  const isWholeTable = sample.complete && !pinned && !index;
+  const warnings = refuseOrWarn(request, findings);
+  const isWholeTable = sample.complete && !query && !index;
   if (!where) return { items: sample.items, warnings, isWholeTable };
   const matched = sample.items.filter((item) => matches(where, item)).length;
-  if (request.operation === 'delete' && matched > 1 && matched === sample.items.length && !pinned?.isAll) {
-    const which = `${sample.complete ? 'items' : 'sampled items'}${pinned ? ' of its partition key' : ''}`;
+  if (
+    request.operation === 'delete' &&
+    matched > 1 &&
+    matched === sample.items.length &&
+    !query?.isWholeFilter
+  ) {
+    const which = `${sample.complete ? 'items' : 'sampled items'}${query ? ' of its partition key' : ''}`;
     warnings.unshift(`"where" matches all ${matched} ${which}, so the delete may leave none.`);
   }
   return {
     items: sample.items,
     warnings,
-    matching: matchingOf(where, sample, pinned || index ? undefined : size),
+    matching: matchingOf(where, sample, query || index ? undefined : size),
     isWholeTable,
   };
 }
 
 /** The table's items for as many entries of an index as `units` pay for. */
-async function fromTable(channel: Channel, table: TableInfo, sample: Sample, units: number): Promise<Sample> {
-  const [entries, items]: [Item[], Item[]] = [[...sample.items], []];
+async function fetchFromTable(
+  channel: Channel,
+  table: TableInfo,
+  sample: Sample,
+  units: number,
+): Promise<Sample> {
+  const entries = [...sample.items];
+  const items: Item[] = [];
   const before = channel.consumedUnits;
   for (let count = FIRST_FETCHED; count > 0 && entries.length > 0;) {
     items.push(...(await itemsBehind(channel, table, entries.splice(0, count), false)));
-    const [asked, used] = [sample.items.length - entries.length, channel.consumedUnits - before];
+    const asked = sample.items.length - entries.length;
+    const used = channel.consumedUnits - before;
     count = Math.min(FETCH_GROWTH * asked, Math.floor(((units - used) * asked) / used));
   }
   return { items, complete: sample.complete && entries.length === 0 };
@@ -128,17 +144,14 @@ function refuseInvalid(field: Field, problem?: string): void {
     throw new JobError('InvalidExpression', `DynamoDB would refuse "${field}": ${problem}.`, { field });
 }
 
-function findingsOf(job: Asked, evidence: Evidence): (Finding & { field: Field })[] {
+function findingsOf(job: Asked, evidence: Evidence): FieldFinding[] {
   const { request } = job;
   const where = filterOf(job);
   const actions = request.update === undefined ? undefined : parseUpdate(request.update, job.createdAt);
   const stamp = request.marker ? [setAction(request.marker, { S: '' })] : [];
-  const effect: Effect = actions
-    ? [...actions, ...stamp]
-    : request.operation === 'delete'
-      ? 'delete'
-      : 'read';
-  const about = (field: Field, findings: Finding[]): (Finding & { field: Field })[] =>
+  let effect: Effect = request.operation === 'delete' ? 'delete' : 'read';
+  if (actions) effect = [...actions, ...stamp];
+  const about = (field: Field, findings: Finding[]): FieldFinding[] =>
     findings.map((finding) => ({ ...finding, field }));
   return [
     ...about('where', where ? whereFindings(where, evidence, effect) : []),
@@ -146,9 +159,9 @@ function findingsOf(job: Asked, evidence: Evidence): (Finding & { field: Field }
   ];
 }
 
-/** Throws for the first plain mistake that is not in the native form, and otherwise returns warnings. */
-function judge(request: AnyRequest, findings: (Finding & { field: Field })[]): string[] {
-  const mistake = findings.find(({ isMistake, field }) => isMistake && typeof request[field] === 'string');
+/** Throws for the first clear mistake, and otherwise returns warnings. The native form is never refused. */
+function refuseOrWarn(given: Expressions, findings: FieldFinding[]): string[] {
+  const mistake = findings.find(({ isMistake, field }) => isMistake && typeof given[field] === 'string');
   if (mistake) {
     const { field, text } = mistake;
     throw new JobError(
@@ -157,15 +170,15 @@ function judge(request: AnyRequest, findings: (Finding & { field: Field })[]): s
       { field },
     );
   }
-  return [...new Set(findings.map(({ field, text }) => `Check "${field}". ${text}`))].slice(0, MAX_DOUBTS);
+  return [...new Set(findings.map(({ field, text }) => `Check "${field}". ${text}`))].slice(0, MAX_WARNINGS);
 }
 
-/** A warning, if the index lacks what a count's filter tests. Only a local index can reach that, in the table. */
-function notHeld(
+/** For a count whose filter tests an attribute that the index lacks. A local index fetches it; a global one cannot. */
+function missingFromIndex(
   where: Condition,
   index: IndexInfo,
   table: TableInfo,
-  request: AnyRequest,
+  given: Expressions,
 ): string | undefined {
   const held = heldBy(index, table);
   const hidden = held && operandsOf(where).find(({ path }) => path && !held.includes(path[0]));
@@ -174,43 +187,5 @@ function notHeld(
   if (!index.global)
     return `${lack} So "where" is not checked, and some emulators count as if no item had that attribute. To be sure, leave "index" out.`;
   const text = `${lack} Leave "index" out, or if it is a string, give it single quotes.`;
-  return judge(request, [{ field: 'where', isMistake: true, text }])[0];
-}
-
-/** The Query for the items that could match, if `where` pins a partition key. `isAll`: it says no more. */
-export function keyCondition(
-  where: Condition,
-  table: TableInfo,
-  index?: IndexInfo,
-): { input: ReadInput; isAll: boolean } | undefined {
-  const all = conjuncts(where);
-  const partitionKeys = (index ?? table).keys.filter(({ role }) => role === 'partition');
-  const attempts: KeyAttribute[][] = index ? [partitionKeys] : [table.keys, partitionKeys];
-  for (const queryKeys of attempts) {
-    const parts = all.filter((part) =>
-      operandsOf(part).some(({ path }) => queryKeys.some(({ name }) => name === path?.[0])),
-    );
-    const input = parts.length > 0 ? readInput({ where: allOf(...parts), queryKeys }) : {};
-    if (input.KeyConditionExpression) return { input, isAll: parts.length === all.length };
-  }
-  return undefined;
-}
-
-function matchingOf(where: Condition, sample: Sample, size?: SizeEstimate): Matching {
-  const matched = sample.items.filter((item) => matches(where, item));
-  const matching = estimate(matched.length, sample, size);
-  const lacking = lackingAmong(where, matched);
-  if (!lacking) return matching;
-  return { ...matching, lacking: { ...lacking, items: estimate(lacking.items, sample, size).items } };
-}
-
-/** Scales the sample up to `size`. Nothing says how many items one key or an index has. */
-function estimate(matched: number, { items, complete }: Sample, size?: SizeEstimate): Matching {
-  const sampled = items.length;
-  if (complete) return { items: matched, outOf: sampled, exact: true, sampled };
-  // One large partition key can make a table seem smaller than its sample.
-  if (!size || size.items <= sampled)
-    return { items: matched, outOf: sampled, exact: false, sampled, atLeast: true };
-  const outOf = size.items;
-  return { items: Math.round((matched * outOf) / Math.max(1, sampled)), outOf, exact: false, sampled };
+  return refuseOrWarn(given, [{ field: 'where', isMistake: true, text }])[0];
 }

@@ -1,4 +1,4 @@
-/** Holds what a merge brings against a sample of the table that it is merged into. */
+/** Checks the incoming items of a merge against a sample of the table that they are merged into. */
 import { Evidence, didYouMean, typesOf, valuesAt } from '../expressions/lint/evidence';
 import { showTypes } from '../expressions/terms/values';
 import type { Context } from '../flow/context';
@@ -8,8 +8,8 @@ import { exists } from '../job/table';
 import { sampleOfTable } from './table-sample';
 
 /** A job keeps its first ten warnings, and others must fit too. */
-const MAX_DOUBTS = 3;
-/** Items whose names are data have no end of them, and each is compared with every name of the table. */
+const MAX_WARNINGS = 3;
+/** Attribute names may be data, and so countless. Each is compared with every name in the table. */
 const MAX_NAMES = 250;
 
 /**
@@ -18,32 +18,32 @@ const MAX_NAMES = 250;
  */
 export async function checkMerge(
   job: Context,
-  brought: Item[],
+  incoming: Item[],
   untyped = new Map<string, string>(),
 ): Promise<void> {
   const { table, target = table } = job.plan;
   const merges = job.request.ifExists === 'merge';
-  if (!(merges || job.request.columns) || brought.length === 0 || !exists(target)) return;
+  if (!(merges || job.request.columns) || incoming.length === 0 || !exists(target)) return;
   const sample = await sampleOfTable(job, job.plan.target ? 'target' : 'table');
   const held = new Evidence([], sample, false);
-  const names = [...new Set(brought.flatMap((item) => Object.keys(item)))].slice(0, MAX_NAMES);
+  const names = [...new Set(incoming.flatMap((item) => Object.keys(item)))].slice(0, MAX_NAMES);
 
-  const doubts: string[] = [];
+  const warnings: string[] = [];
   for (const name of names) {
     const meant = held.lacks([name]) ? held.nearMiss([name]) : undefined;
     if (meant && !names.includes(meant[0]))
-      doubts.push(`It creates an attribute: ${held.noneHas([name])}.${didYouMean(meant)}`);
+      warnings.push(`It creates an attribute: ${held.noneHas([name])}.${didYouMean(meant)}`);
     if (!merges) continue;
 
-    const heldTypes = held.typesAt([name]);
-    const types = typesOf(valuesAt(brought, [name]));
-    const lost = heldTypes.filter((type) => !types.includes(type));
+    const storedTypes = held.typesAt([name]);
+    const types = typesOf(valuesAt(incoming, [name]));
+    const lost = storedTypes.filter((type) => !types.includes(type));
     if (types.length === 0 || lost.length === 0) continue;
-    const neverMeet = lost.length === heldTypes.length;
+    const neverMeet = lost.length === storedTypes.length;
     const clash = `It makes "${name}" ${showTypes(types)}, but in ${neverMeet ? 'the' : 'some'} sampled items of table "${target.name}" that is ${showTypes(lost)}.`;
     const column = untyped.get(name);
     if (column === undefined) {
-      if (neverMeet) doubts.push(clash);
+      if (neverMeet) warnings.push(clash);
       continue;
     }
     const advice = `Give "${column}" the type ${lost[0]} in "types", or S if it is to become a string.`;
@@ -52,8 +52,8 @@ export async function checkMerge(
     const isMostlyLost = 2 * values.filter(({ S }) => S === undefined).length > values.length;
     if (isMostlyLost)
       throw new JobError('InvalidRequest', `The merge looks like a mistake. ${clash} ${advice}`);
-    doubts.push(`${clash} ${advice}`);
+    warnings.push(`${clash} ${advice}`);
   }
-  for (const doubt of doubts.slice(0, MAX_DOUBTS))
-    job.warn(`Check ${merges ? 'the merge' : '"columns"'}. ${doubt}`);
+  for (const warning of warnings.slice(0, MAX_WARNINGS))
+    job.warn(`Check ${merges ? 'the merge' : '"columns"'}. ${warning}`);
 }

@@ -8,7 +8,7 @@ import { firstItems } from '../read/first-items';
 import { scanOptions } from '../read/table';
 import { fillsKeys, migration } from '../transform/migration';
 import { transformOptions } from '../transform/options';
-import { touchesKeys } from '../transform/steps';
+import { touchesKeys } from '../transform/step-attributes';
 import { checkExpressions } from './expressions';
 import { checkMerge } from './merge';
 import { checkSteps } from './steps';
@@ -18,15 +18,15 @@ import { checkTtl } from './ttl';
 async function checkAgainstSample(job: Context): Promise<void> {
   const { where, transform, ifExists } = job.request;
   const sampled = await checkExpressions(job);
-  // Only a filter has been held against a sample so far, and another is read only if it is needed.
+  // Only a request with a filter has a sample by now. Otherwise one is read if a check needs it.
   let sample = where === undefined ? undefined : sampled;
   const takeSample = async (): Promise<Item[]> => (sample ??= await sampleOfTable(job));
   await checkTtl(job, takeSample);
   // Nothing is known of what a module gives.
   const hasChecks = transform ? !('module' in transform[0]!) : ifExists === 'merge';
   if (!hasChecks) return;
-  const brought = await checkSteps(job, await takeSample());
-  if (brought) await checkMerge(job, brought);
+  const incoming = await checkSteps(job, await takeSample());
+  if (incoming) await checkMerge(job, incoming);
 }
 
 /** Refuses a target that the schemas, or the first few items, show to be wrong. */
@@ -61,7 +61,7 @@ export async function checkMigration(job: Context): Promise<void> {
   const seen = new Map<string, Item>();
   const totalSegments = takesSample(job.request) ? job.plan.layout.total : undefined;
   const first = await firstItems(job.channel('table', 'read'), scanOptions(job), totalSegments);
-  // A dry run is there to list the items that fail, unless it is plain that all do.
+  // A dry run is there to list the items that fail, so it is refused only if all of these do.
   let tolerated = job.request.dryRun ? first.length - 1 : (job.request.maxRejected ?? 0);
   const tolerate = (error: unknown): Item[] => {
     if (!(error instanceof Rejection)) throw error;

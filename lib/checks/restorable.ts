@@ -1,4 +1,7 @@
-/** Looks, before an undoable job, for items that an index would keep the undo from putting back. */
+/**
+ * An item that is older than a global index may not fit that index's keys. DynamoDB keeps such an item, but would
+ * refuse to write it again, so an undo could not put it back. This looks for those before an undoable job.
+ */
 import { readSample } from '../dynamodb/calls/sample';
 import { budgetOf } from '../dynamodb/pacing/budget-rules';
 import { matches } from '../expressions/evaluate';
@@ -11,7 +14,7 @@ import { whereOf } from '../read/table';
 import { changesAttribute } from '../transform/revision';
 import { counted } from '../words/figures';
 import { unrestorableWarning } from '../write/journal/unrestorable';
-import { keyCondition } from './expressions';
+import { keyCondition } from './key-condition';
 
 /** A dry run needs no sample for this, since it counts every such item. */
 export async function checkRestorable(job: Context, risk: 'changes' | 'overwrites'): Promise<void> {

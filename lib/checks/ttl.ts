@@ -39,17 +39,17 @@ export async function checkTtl(job: Context, takeSample: () => Item[] | Promise<
   if (ttlAttribute === undefined) return;
   job.plan.ttlAttribute = ttlAttribute;
   const where = whereOf(job);
-  const due = (await takeSample()).filter((item) => !where || matches(where, item));
+  const matching = (await takeSample()).filter((item) => !where || matches(where, item));
   const actions = actionsOf(job);
   const change = job.request.transform
     ? await compileTransform(job, transformOptions(job))
     : (item: Item): Item[] => [applyUpdate(actions, item)];
   // With no match in the sample, an empty item still shows what an update's constants come to.
-  if (due.length === 0 && actions.length > 0) due.push({});
-  // What an item has in its own table already is not this job's doing.
+  if (matching.length === 0 && actions.length > 0) matching.push({});
+  // In place, or in a new copy of the table, only a value that the job changes is worth a warning.
   const areAllNew = job.request.operation === 'import' || (target !== undefined && exists(target));
   const startedAt = Date.now();
-  for (const item of due) {
+  for (const item of matching) {
     if (Date.now() - startedAt > MAX_TRIAL_MS) break;
     const before = canonical(attribute(item, ttlAttribute));
     try {
@@ -57,7 +57,7 @@ export async function checkTtl(job: Context, takeSample: () => Item[] | Promise<
         if (areAllNew || canonical(attribute(result, ttlAttribute)) !== before) warnOfTtl(job, result);
       }
     } catch (error) {
-      // Other checks tell of items that the change fails on.
+      // Other checks report items that the change fails on.
       if (!(error instanceof InvalidValue)) throw error;
     }
   }
@@ -78,7 +78,7 @@ export function withTtlChecked<Row, Value extends { item: Item }>(
   };
 }
 
-/** `item` is about to be written. The warning quotes no value, so that a job has it once. */
+/** `item` is about to be written. The warning quotes no value, so that it is the same for all items. */
 function warnOfTtl(job: Context, item: Item): void {
   const { ttlAttribute, table, target = table } = job.plan;
   const value = ttlAttribute === undefined ? undefined : attribute(item, ttlAttribute);

@@ -1,3 +1,4 @@
+/** A file, or a folder of files, as the source of a pass. */
 import { createHash } from 'node:crypto';
 import type { FileKind } from '../files/formats/contract/format';
 import type { ReadOptions, Row } from '../files/formats/contract/reading';
@@ -78,7 +79,7 @@ export async function checkInput(job: Context, location: string, options: ReadOp
   };
 }
 
-/** The items of the first good rows, and what the first file holds. What is wrong with the input, the job reports. */
+/** The items of the first good rows, and what the first file holds. Errors are left for the job to report. */
 export async function firstRows(
   job: Pick<Context, 'files'>,
   input: Input,
@@ -135,6 +136,7 @@ export function rows(
 /** The rows of this segment's share of the files. Segments take the files in order. */
 async function* filePages(slice: Slice, input: Input, common: ReadOptions): AsyncIterable<Page<FileRow>> {
   const list = async (): Promise<InputFile[]> => {
+    // A job of an earlier release may have listed files that are now left out, such as backups.
     for (const keepsAll of [false, true]) {
       const files = await listInput(slice.files, input.location, { keepsAll });
       if (fingerprintOf(files) === input.fingerprint) return files;
@@ -162,6 +164,7 @@ async function* filePages(slice: Slice, input: Input, common: ReadOptions): Asyn
         };
     }
   }
+  // Fails if a file changed while it was being read.
   await list();
   yield { entries: [], scanned: 0 };
 }

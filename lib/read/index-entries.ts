@@ -14,18 +14,18 @@ const FETCH = { firstItems: 10, items: 100, bytes: 1_000_000 };
 
 export const meets = (item: Item, parts: Condition[]): boolean => parts.every((part) => matches(part, item));
 
-/** It meets them, or one has no answer for it. Such an item stays in its page, to be rejected. */
+/** Like `meets`, but also true where a part cannot be computed. Such an item stays in its page, to be rejected. */
 export const mayMeet = (item: Item, parts: Condition[]): boolean =>
   parts.every((part) => verdictOf(part, item) !== false);
 
 /**
- * Keeps the table's items that match the whole filter. One that no longer is what its entry promised
- * becomes `undefined`, and so counts as skipped. One that fails what the index could not test is no match.
+ * Tests the table's items against the whole filter. An item that fails what its index entry passed has changed
+ * since: it becomes `undefined`, and so counts as skipped. One that fails the rest of the filter is left out.
  */
 export function rechecked(page: Page<Item>, { inIndex, sent, kept }: IndexFilter): Page<Item> {
-  const promised = [...inIndex, ...sent];
+  const passedByEntry = [...inIndex, ...sent];
   const left = page.entries.flatMap((item, at) => {
-    if (!item || !meets(item, promised)) return { item: undefined, at };
+    if (!item || !meets(item, passedByEntry)) return { item: undefined, at };
     return mayMeet(item, kept) ? { item, at } : [];
   });
   return { ...page, entries: left.map(({ item }) => item), idOf: (at) => page.idOf!(left[at]!.at) };
@@ -40,7 +40,7 @@ export class Fetcher {
     this.channel = slice.channel('table', 'read');
   }
 
-  /** No more than can be fetched in about a second. */
+  /** How many entries to read next: no more than can be fetched in about a second. */
   pageSize(): number {
     const bytes = this.bytesPerItem ?? this.slice.plan.size.bytesPerItem;
     const affordable = this.channel.pacer.rate / Math.ceil(bytes / READ_UNIT_BYTES);
@@ -57,6 +57,7 @@ export class Fetcher {
   }
 }
 
+/** The table's items for entries of an index. */
 export async function itemsBehind(
   channel: Channel,
   { keys }: TableInfo,

@@ -14,7 +14,7 @@ import { keysOfRows } from './row-keys';
 /** A bucket of keys is held whole, to drop the repeated ones. These two limits keep it small. */
 const MAX_LISTED_KEYS = 10_000_000;
 const BYTES_PER_BUCKET = 1_000_000;
-/** The items behind the keys may be large, so a page is no longer than one request, or than the last page's items allow. */
+/** The items behind the keys may be large, so a page starts short, and grows as far as their sizes allow. */
 const MAX_PAGE_BYTES = 1_000_000;
 const FIRST_PAGE_KEYS = 4;
 const MAX_PAGE_KEYS = 100;
@@ -83,12 +83,12 @@ async function* listedPages(slice: Slice, consistent: boolean): AsyncIterable<Pa
     }
     return [...lines.values()];
   };
-  let fittingKeys = FIRST_PAGE_KEYS;
-  const pageSize = (): number => Math.min(MAX_PAGE_KEYS, fittingKeys, slice.pageSize());
+  let keysThatFit = FIRST_PAGE_KEYS;
+  const pageSize = (): number => Math.min(MAX_PAGE_KEYS, keysThatFit, slice.pageSize());
   for await (const page of linePages({ cursor: slice.cursor, pageSize }, [distinct], fromTypedJson)) {
     const found = await getBatches(slice.channel('table', 'read'), keys, page.entries, consistent);
     const bytes = [...found.values()].reduce((sum, item) => sum + itemSize(item), 0);
-    fittingKeys = Math.ceil((MAX_PAGE_BYTES * page.entries.length) / bytes);
+    keysThatFit = Math.ceil((MAX_PAGE_BYTES * page.entries.length) / bytes);
     yield { ...page, entries: page.entries.map((key) => found.get(keyId(key, keys))) };
   }
 }

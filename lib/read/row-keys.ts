@@ -6,10 +6,12 @@ import { InvalidValue } from '../items/typed-json';
 import { Rejection } from '../job/errors';
 import type { FileRow } from './file';
 
+/** Inside `rejecting`, sets the row aside if there is a problem. */
 export function refuse(problem: string | undefined): void {
   if (problem) throw new InvalidValue(problem);
 }
 
+/** Makes an invalid value reject its row, where it would otherwise fail the job. */
 export function rejecting<Value>(
   make: (row: FileRow) => Promise<Value[]>,
 ): (row: FileRow) => Promise<Value[]> {

@@ -1,4 +1,4 @@
-/** A real job's `sample`: whole segments of a scan, and so whole partition keys. */
+/** The `sample` of a copy or an export. It takes whole segments of a scan, and so whole partition keys. */
 import type { Context } from '../flow/context';
 import type { Source } from '../flow/pass';
 import { takesSample } from '../flow/sample';

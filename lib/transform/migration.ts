@@ -8,9 +8,10 @@ import { InvalidValue } from '../items/typed-json';
 import { Rejection } from '../job/errors';
 import { type TableInfo, describeKeys } from '../job/table';
 import { type TransformOptions, transformOptions } from './options';
-import { compileTransform, touchesKeys } from './steps';
+import { touchesKeys } from './step-attributes';
+import { compileTransform } from './steps';
 
-/** With `strict`, it also rejects all that the target would refuse. Otherwise that is left to the target. */
+/** With `strict`, the function also rejects every item that the target would refuse. Otherwise the write finds that out. */
 export async function migration(
   job: Context,
   options: TransformOptions,
@@ -20,7 +21,7 @@ export async function migration(
   const { steps, target } = options;
   const transform = steps && (await compileTransform(job, options));
   const named = (item: Item): string => `the item ${describeKey(item, table.keys)}`;
-  const refuseMisfit = (item: Item, result: Item): void => {
+  const rejectUnlessItFits = (item: Item, result: Item): void => {
     const problem = fitProblem(result, target);
     if (problem) {
       throw new Rejection(
@@ -38,7 +39,7 @@ export async function migration(
   return async (item) => {
     try {
       const items = transform ? await transform(item) : [item];
-      if (transform || strict) for (const result of items) refuseMisfit(item, result);
+      if (transform || strict) for (const result of items) rejectUnlessItFits(item, result);
       return items;
     } catch (error) {
       if (!(error instanceof InvalidValue)) throw error;

@@ -1,4 +1,4 @@
-/** A module that is edited in mid-job, as before a resume, leaves the work of two versions behind. */
+/** Notices a module that was edited after its job began. The job's items then come from two versions of it. */
 import { readFile } from 'node:fs/promises';
 import type { Context } from '../flow/context';
 import { digestOf } from '../items/digest';

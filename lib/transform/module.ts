@@ -1,10 +1,9 @@
+/** Loads a user's transform module, and bundles it first where that is needed. */
 import { readFile, stat } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { compileFunction } from 'node:vm';
 import type * as Esbuild from 'esbuild';
-import { msAsleepSince, watchForSleep } from '../aws/retry/awake';
-import type { RetryPolicy } from '../aws/retry/retry';
 import type { Item } from '../items/item';
 import { JobError, messageOf } from '../job/errors';
 import { ModuleLines } from './module-lines';
@@ -117,32 +116,4 @@ function execute(code: string, file: string, lines: ModuleLines): unknown {
     Object.values(parameters),
   );
   return module.exports;
-}
-
-/** Waits for a module's code, which may never settle, until the job stops or `stallMs` has passed awake. */
-export function unlessStuck<Value>(
-  run: () => Promise<Value>,
-  { signal, stallMs }: RetryPolicy,
-  stuck: () => Error,
-): Promise<Value> {
-  let timer: NodeJS.Timeout;
-  let onStop: () => void;
-  return new Promise<Value>((resolve, reject) => {
-    onStop = () => reject(signal?.reason as Error);
-    signal?.throwIfAborted();
-    signal?.addEventListener('abort', onStop);
-    // The timer also keeps the process alive: with nothing else to wait for, Node would exit with 0.
-    const since = Date.now();
-    const check = (): void => {
-      const left = stallMs - (Date.now() - since - msAsleepSince(since));
-      if (left > 0) timer = setTimeout(check, left);
-      else reject(stuck());
-    };
-    watchForSleep();
-    timer = setTimeout(check, stallMs);
-    run().then(resolve, reject);
-  }).finally(() => {
-    clearTimeout(timer);
-    signal?.removeEventListener('abort', onStop);
-  });
 }

@@ -1,4 +1,4 @@
-/** From an item to what should be in its place, by an update or a transform that is worked out here. */
+/** Computes an item's new version in the worker, for a transform or an update that DynamoDB cannot apply itself. */
 import { applyUpdate } from '../expressions/evaluate';
 import { Uncomputable, verdictOf } from '../expressions/evaluate/match';
 import { type Action, isComputed, parseUpdate, readsOf } from '../expressions/syntax/update';
@@ -9,37 +9,42 @@ import { InvalidValue } from '../items/typed-json';
 import { Rejection } from '../job/errors';
 import { whereOf } from '../read/table';
 import { transformOptions } from './options';
-import { compileTransform, readsOfSteps, touchesKeys } from './steps';
+import { readsOfSteps, touchesKeys } from './step-attributes';
+import { compileTransform } from './steps';
 
 export const MARKER_ADVICE =
   'Set "marker" to a spare attribute; the same write stamps it with the job id, and so lands exactly once.';
 
 export interface Revision {
   after: Item;
-  /** Whether the change fails on its own result, which it then meets after a crash. */
+  /** Whether the change would fail on `after`. A resume after a crash may apply it to that. */
   failsAgain?: boolean;
 }
 
-/** None, if the request has a transform. */
+/** The actions of the request's `update`. None if it has a transform instead. */
 export function actionsOf({ request, createdAt }: Asked): Action[] {
   return request.update === undefined ? [] : parseUpdate(request.update, createdAt);
 }
 
-export function isWorkedOutHere(job: Asked): boolean {
+export function isComputedByWorker(job: Asked): boolean {
   return job.request.transform !== undefined || isComputed(actionsOf(job));
 }
 
-/** What the result depends on. A module may read anything. */
+/** The attributes that the new version depends on. Undefined with a module, which may read anything. */
 export function inputsOf(job: Asked): Path[] | undefined {
   const { transform } = job.request;
   if (!transform) return actionsOf(job).flatMap(readsOf);
   return readsOfSteps(transform, job.createdAt)?.map((name): Path => [name]);
 }
 
-/** Its function gives nothing for an item that is right already, and throws a `Rejection` for one that cannot be changed. */
+/**
+ * The function gives nothing for an item that is right already. It throws a `Rejection` for one that cannot be
+ * changed, or that a retry could change twice.
+ */
 export async function reviser(job: Context): Promise<(item: Item) => Promise<Revision | undefined>> {
   const { keys, name } = job.plan.table;
-  const [where, actions] = [whereOf(job), actionsOf(job)];
+  const where = whereOf(job);
+  const actions = actionsOf(job);
   const subject = job.request.transform ? 'The transform' : 'The update';
   const change = job.request.transform
     ? await compileTransform(job, transformOptions(job))
@@ -78,6 +83,7 @@ export async function reviser(job: Context): Promise<(item: Item) => Promise<Rev
     if (verdict instanceof Uncomputable) return { after, failsAgain: true };
     if (job.request.marker || !verdict) return { after };
 
+    // The new version still matches and has no marker, so a retry would meet it again.
     const again = await tryOn(after);
     if (again instanceof InvalidValue) return { after, failsAgain: true };
     if (again.every((one) => isSame(after, one))) return { after };
@@ -88,7 +94,7 @@ export async function reviser(job: Context): Promise<(item: Item) => Promise<Rev
   };
 }
 
-/** Most values of a result are the very objects of its input, and need no closer look. */
+/** A quicker `sameItem`: most values of a result are the very objects of its input, and need no comparing. */
 function isSame(item: Item, result: Item): boolean {
   const names = Object.keys(result);
   return (

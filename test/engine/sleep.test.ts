@@ -8,7 +8,7 @@ import { disk } from '../../lib/files/storage/disk';
 import { changingOnlyIf } from '../../lib/files/storage/permitted';
 import { updateJob } from '../../lib/store/job-store';
 import { MemoryStore } from '../../lib/store/memory-store';
-import { unlessStuck } from '../../lib/transform/module';
+import { unlessStuck } from '../../lib/transform/module-step';
 import { isWrite } from '../support/mishaps';
 import { awsError, listen } from '../support/proxy';
 import { numbered, until, useWorld } from '../support/world';

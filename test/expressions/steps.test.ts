@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { addFieldFlags } from '../../lib/cli/arguments/flags';
 import { requestSchemas } from '../../lib/job/request';
-import { readsOfSteps, touchesKeys } from '../../lib/transform/steps';
+import { readsOfSteps, touchesKeys } from '../../lib/transform/step-attributes';
 import { useWorld } from '../support/world';
 
 const world = useWorld();

@@ -3,7 +3,7 @@ import { sizeProblem } from '../../items/fit';
 import { type Item, canonical, typeOf } from '../../items/item';
 import { InvalidValue, MAX_NESTING } from '../../items/typed-json';
 import { type Action, isComputed } from '../syntax/update';
-import { compute, typed } from '../terms/compute';
+import { compute, requireType } from '../terms/compute';
 import { type Path, showPath } from '../terms/operand';
 import { childOf, membersOf, valueAt } from '../terms/values';
 
@@ -29,7 +29,7 @@ export function applyUpdate(actions: Action[], item: Item, asDynamoDb = !isCompu
   const changes = actions.map((action): Edit => {
     try {
       checkParents(action.target, item);
-      return { path: action.target, value: outcome(action, item, asDynamoDb) };
+      return { path: action.target, value: newValue(action, item, asDynamoDb) };
     } catch (error) {
       if (!(error instanceof InvalidValue)) throw error;
       throw new InvalidValue(
@@ -37,7 +37,7 @@ export function applyUpdate(actions: Action[], item: Item, asDynamoDb = !isCompu
       );
     }
   });
-  const updated = changed({ M: item }, changes).M!;
+  const updated = withEdits({ M: item }, changes).M!;
   refuse(sizeProblem(updated));
   return updated;
 }
@@ -50,11 +50,12 @@ function refuse(problem: string | undefined): void {
 function checkParents(target: Path, item: Item): void {
   for (let depth = 1; depth < target.length; depth++) {
     const parent = target.slice(0, depth) as Path;
-    typed(valueAt(item, parent), { path: parent }, [typeof target[depth] === 'number' ? 'L' : 'M']);
+    requireType(valueAt(item, parent), { path: parent }, [typeof target[depth] === 'number' ? 'L' : 'M']);
   }
 }
 
-function outcome(
+/** The new value at an action's target. Undefined if it is removed. */
+function newValue(
   { clause, target, value: term }: Action,
   item: Item,
   eager: boolean,
@@ -68,7 +69,7 @@ function outcome(
   }
   const old = valueAt(item, target);
   if (!old) return clause === 'ADD' ? value : undefined;
-  typed(old, { path: target }, [typeOf(value)]);
+  requireType(old, { path: target }, [typeOf(value)]);
   if (value.N !== undefined)
     return compute({ call: '+', terms: [{ value: old }, term], text: 'the addition' }, item);
 
@@ -90,13 +91,13 @@ function depthOf({ L, M }: AttributeValue): number {
 }
 
 /** A copy of a map or a list, with changes whose paths start inside it. */
-function changed(parent: AttributeValue, changes: Edit[]): AttributeValue {
+function withEdits(parent: AttributeValue, changes: Edit[]): AttributeValue {
   const children = new Map<string | number, AttributeValue>(parent.L?.entries() ?? Object.entries(parent.M!));
   for (const step of new Set(changes.map(({ path }) => path[0]!))) {
     const inner = changes
       .filter(({ path }) => path[0] === step)
       .map(({ path, value }) => ({ path: path.slice(1), value }));
-    const child = inner[0]!.path.length === 0 ? inner[0]!.value : changed(childOf(parent, step)!, inner);
+    const child = inner[0]!.path.length === 0 ? inner[0]!.value : withEdits(childOf(parent, step)!, inner);
     if (child) children.set(step, child);
     else children.delete(step);
   }

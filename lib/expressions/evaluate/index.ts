@@ -1,4 +1,5 @@
-// What DynamoDB makes of an expression, worked out here. Ask for the problem once, and then evaluate each item.
+// Evaluates expressions as DynamoDB does. Check an expression once with `conditionProblem` or `updateProblem`,
+// and then apply it to each item.
 export { applyUpdate } from './apply';
 export { matches } from './match';
 export { conditionProblem, updateProblem } from './problems';

@@ -9,26 +9,26 @@ import { Uncomputable, verdictOf } from './match';
 /** Whoever writes one of these has thought of the items without the attribute. */
 const PRESENCE_TESTS = ['attribute_exists', 'attribute_not_exists'];
 
-/** As in SQL, a test of an absent attribute is neither true nor false. It gives the absent attributes instead. */
-type Finding = boolean | string[];
+/** As in SQL, a test of an absent attribute is neither true nor false. Its answer is then the absent attributes. */
+type Answer = boolean | string[];
 
-function findingOf(condition: Condition, item: Item): Finding {
+function answerOf(condition: Condition, item: Item): Answer {
   if ('not' in condition) {
-    const inner = findingOf(condition.not, item);
+    const inner = answerOf(condition.not, item);
     return typeof inner === 'boolean' ? !inner : inner;
   }
   if ('join' in condition) {
-    const findings = condition.parts.map((part) => findingOf(part, item));
+    const answers = condition.parts.map((part) => answerOf(part, item));
     // One true part settles an OR, and one false part an AND.
     const settling = condition.join === 'OR';
-    if (findings.includes(settling)) return settling;
-    const open = condition.parts.flatMap((part, index) => {
-      const finding = findings[index]!;
-      return typeof finding === 'boolean' ? [] : [{ part, absent: finding }];
+    if (answers.includes(settling)) return settling;
+    const unknown = condition.parts.flatMap((part, index) => {
+      const answer = answers[index]!;
+      return typeof answer === 'boolean' ? [] : [{ part, absent: answer }];
     });
-    if (open.length === 0) return !settling;
-    // In `a <> 1 OR b = 2`, it is not for want of `b` that an item passes.
-    const deciding = open.filter(({ part }) => verdictOf(part, item) === verdictOf(condition, item));
+    if (unknown.length === 0) return !settling;
+    // An item that lacks both passes `a <> 1 OR b = 2` only because it lacks `a`.
+    const deciding = unknown.filter(({ part }) => verdictOf(part, item) === verdictOf(condition, item));
     return deciding.flatMap(({ absent }) => absent);
   }
   const verdict = verdictOf(condition, item);
@@ -41,10 +41,10 @@ function findingOf(condition: Condition, item: Item): Finding {
   return absent.length > 0 ? absent : verdict;
 }
 
-/** The attributes for want of which a matching item passes. None, if it passes on what it holds. */
+/** The attributes whose absence lets a matching item pass. None if it passes by its values. */
 export function lackedAttributes(where: Condition, match: Item): string[] {
-  const finding = findingOf(where, match);
-  return typeof finding === 'boolean' ? [] : finding;
+  const answer = answerOf(where, match);
+  return typeof answer === 'boolean' ? [] : answer;
 }
 
 /** How many of these matches pass only because they lack an attribute, if any does. */

@@ -1,4 +1,5 @@
-// What DynamoDB refuses whatever the item. The parser lets these pass, since a stored job must parse again.
+// Finds what DynamoDB would refuse in an expression, whatever the item.
+// The parser accepts these, since a job that is already stored must still parse.
 import { typeOf } from '../../items/item';
 import { canonicalNumber } from '../../items/number';
 import { MAX_NESTING } from '../../items/typed-json';
@@ -28,7 +29,7 @@ const TAKES: Record<string, string[]> = {
 
 export function conditionProblem(condition: Condition): string | undefined {
   const { native, computed, implied } = splitComputed(condition);
-  // A write tests each attribute that the worker has read.
+  // A write's condition has one test for each attribute that the worker read, and these count towards the limits.
   const guards = pathsRead(computed).map((path) => ({
     operator: 'attribute_not_exists',
     operands: [{ path }],
@@ -36,7 +37,7 @@ export function conditionProblem(condition: Condition): string | undefined {
   const sent = [allOf(...native, ...implied), allOf(...native, ...guards)];
   return (
     firstOf(testsOf(condition), testProblem) ??
-    firstOf(sent, (one) => lengthProblem(conditionPieces(one), operatorsIn(one)))
+    firstOf(sent, (one) => lengthProblem(conditionPieces(one), countOperators(one)))
   );
 }
 
@@ -49,18 +50,18 @@ export function updateProblem(actions: Action[]): string | undefined {
   const sent = isComputed(actions)
     ? actions.map((action) => ({ ...action, value: action.value && { value: { NULL: true } } }))
     : actions;
-  const calls = sum(sent, ({ value }) => (value ? callsIn(value) : 0));
+  const calls = sum(sent, ({ value }) => (value ? countCalls(value) : 0));
   return lengthProblem(updatePieces(sent), calls) ?? firstOf(actions, actionProblem);
 }
 
-function operatorsIn(condition: Condition): number {
-  if ('not' in condition) return 1 + operatorsIn(condition.not);
-  if ('join' in condition) return condition.parts.length - 1 + sum(condition.parts, operatorsIn);
+function countOperators(condition: Condition): number {
+  if ('not' in condition) return 1 + countOperators(condition.not);
+  if ('join' in condition) return condition.parts.length - 1 + sum(condition.parts, countOperators);
   return 1 + condition.operands.filter(({ isSize }) => isSize).length;
 }
 
-function callsIn(term: Term): number {
-  return 'call' in term ? 1 + sum(term.terms, callsIn) : 0;
+function countCalls(term: Term): number {
+  return 'call' in term ? 1 + sum(term.terms, countCalls) : 0;
 }
 
 function lengthProblem(pieces: Piece[], operators: number): string | undefined {
@@ -142,6 +143,7 @@ function termProblem(term: Term): string | undefined {
   );
 }
 
+/** As in `a.b` and `a[0]`. */
 function conflict(a: Path, b: Path): string | undefined {
   const fork = a.findIndex((step, depth) => step !== b[depth]);
   if (typeof a[fork] !== 'string' || typeof b[fork] !== 'number') return undefined;

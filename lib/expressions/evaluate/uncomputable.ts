@@ -46,7 +46,7 @@ function rejectionOf(verdict: Uncomputable, item: Item, { name, keys }: Table): 
   );
 }
 
-/** A test that this item fails, and that every item passes for which the term has a value of one of `types`. */
+/** A test to suggest, which leaves this item out but keeps every item for which the term has one of `types`. */
 function guardAgainst(term: Term, item: Item, types: string[] = []): string | undefined {
   if (!('call' in term)) {
     if (!term.path) return undefined;

@@ -9,7 +9,7 @@ export type Pattern = (string | typeof ANY_CHARACTER)[][];
 /** The pattern, or what is wrong with it. */
 export function readPattern(text: string, escape?: string): Pattern | string {
   if (escape !== undefined && [...escape].length !== 1) return 'ESCAPE takes one character';
-  // Some databases take a backslash for an escape unasked, and others do not.
+  // Some databases treat a backslash as an escape by default, and others do not, so the user must say.
   if (escape === undefined && /\\[%_]/.test(text))
     return "a backslash escapes nothing by itself. If it should, add ESCAPE '\\' after the pattern, and if not, name another character there";
 

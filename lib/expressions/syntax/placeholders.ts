@@ -21,11 +21,11 @@ export class Placeholders {
   }
 
   render(pieces: Piece[]): string {
-    return pieces
-      .map((piece) =>
-        typeof piece === 'string' ? piece : 'name' in piece ? this.name(piece.name) : this.value(piece.value),
-      )
-      .join('');
+    const textOf = (piece: Piece): string => {
+      if (typeof piece === 'string') return piece;
+      return 'name' in piece ? this.name(piece.name) : this.value(piece.value);
+    };
+    return pieces.map(textOf).join('');
   }
 
   /** DynamoDB refuses an empty map of either kind. */

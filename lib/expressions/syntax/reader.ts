@@ -18,9 +18,10 @@ export function operandPieces({ path, isSize, value }: Operand): Piece[] {
 }
 
 export function pathPieces(path: Path): Piece[] {
-  return path.flatMap((step, depth): Piece[] =>
-    typeof step === 'number' ? [`[${step}]`] : depth === 0 ? [{ name: step }] : ['.', { name: step }],
-  );
+  return path.flatMap((step, depth): Piece[] => {
+    if (typeof step === 'number') return [`[${step}]`];
+    return depth === 0 ? [{ name: step }] : ['.', { name: step }];
+  });
 }
 
 export function joined(parts: Piece[][], separator: string): Piece[] {
@@ -91,7 +92,8 @@ export class Reader {
   pathOperand(): Operand {
     const start = this.peek();
     const path = this.path();
-    const written = start.kind === 'word' ? 'bare' : start.text.startsWith('#') ? 'placeholder' : 'quoted';
+    let written: Operand['written'] = 'bare';
+    if (start.kind !== 'word') written = start.text.startsWith('#') ? 'placeholder' : 'quoted';
     return { path, written, text: this.textFrom(start) };
   }
 
@@ -127,12 +129,9 @@ export class Reader {
     }
     const negative = /^\d/.test(this.peek(1).text) && this.accept('-');
     const token = this.peek();
-    const value =
-      token.kind === 'value'
-        ? token.value
-        : token.kind === 'word'
-          ? CONSTANTS.get(token.text.toUpperCase())
-          : undefined;
+    let value: AttributeValue | undefined;
+    if (token.kind === 'value') value = token.value;
+    if (token.kind === 'word') value = CONSTANTS.get(token.text.toUpperCase());
     if (value) this.position++;
     return negative ? { N: `-${token.text}` } : value;
   }

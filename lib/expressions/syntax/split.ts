@@ -3,7 +3,7 @@ import { type Path, samePath } from '../terms/operand';
 import { type Condition, type Test, conjuncts, operandsOf, testsOf } from './condition';
 import { prefixOf } from './like';
 
-/** Whether any of it is beyond DynamoDB. */
+/** Whether it has a test that DynamoDB cannot evaluate. */
 export function computes(condition: Condition): boolean {
   return testsOf(condition).some(
     ({ pattern, operands }) => pattern !== undefined || operands.some(({ computed }) => computed),
@@ -32,7 +32,10 @@ export function pathsRead(conditions: Condition[]): Path[] {
   return paths.filter((path, at) => paths.findIndex((other) => samePath(other, path)) === at);
 }
 
-/** The condition, or with `negated` its opposite, with each computed test taken to pass. None, if all items then do. */
+/**
+ * A weaker condition that DynamoDB can evaluate: each computed test is assumed to pass. With `negated`, the
+ * same for the condition's opposite. Undefined if every item would pass.
+ */
 function loosened(condition: Condition, negated: boolean): Condition | undefined {
   if (!computes(condition)) return negated ? { not: condition } : condition;
   if ('not' in condition) return loosened(condition.not, !negated);

@@ -7,9 +7,9 @@ import { before } from '../terms/time';
 import type { Reader } from './reader';
 import type { Token } from './tokenize';
 
-/** Loosest first. Arithmetic takes no text, so `'v' || n + 1` has no other reading that could work. */
+/** Operators by precedence, lowest first. So `'v' || n + 1` adds first, the only order that could work. */
 const LEVELS: CallName[][] = [['||'], ['+', '-'], ['*', '/']];
-/** A chain is a tree as deep as it is long. */
+/** Each operator of a chain nests the term one level deeper, so this bounds the recursion. */
 const MAX_OPERATORS = 300;
 /** `2024-01-15`, `555-123-4567`, `12/25/2024`, `2024/01`, `1/2024`, `01/02`: valid arithmetic, and never meant so. */
 const UNQUOTED =
@@ -82,7 +82,7 @@ export class TermReader {
   private operand(): Operand {
     const { reader } = this;
     const start = reader.peek();
-    // In `ms/1000/60/60` the numbers go on from what stands before them.
+    // After an operator, as in `ms/1000/60/60`, the numbers are arithmetic and not a date.
     if (start.kind === 'value' && !/[-+*/]/.test(reader.source.charAt(start.at - 1))) {
       const text = UNQUOTED.exec(reader.source.slice(start.at))?.[0];
       if (text) this.refuseUnquoted(text, start);

@@ -62,7 +62,7 @@ export function isComputed(actions: Action[]): boolean {
   return actions.some(({ value }) => value !== undefined && !isNative(value));
 }
 
-/** DynamoDB takes these unless the actions are computed. */
+/** The update in DynamoDB's syntax. Only for actions that are not computed. */
 export function updatePieces(actions: Action[]): Piece[] {
   const clauses = CLAUSES.map((clause) => actions.filter((action) => action.clause === clause)).filter(
     (group) => group.length > 0,

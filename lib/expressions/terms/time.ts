@@ -8,7 +8,8 @@ const DATE = new RegExp(`^${DAY}(?:(?<separator>[T ])${CLOCK}(?<zone> ?(?:Z|UTC|
 const SPAN = /^\s*(\d+)\s*(second|minute|hour|day|week|month|year)s?\s*$/i;
 const SECONDS: Record<string, number> = { second: 1, minute: 60, hour: 3600, day: 86_400, week: 604_800 };
 /** Outside these years a date has another length, and no longer sorts as text. */
-const [EARLIEST, LATEST] = [Date.parse('0000-01-01T00:00:00Z'), Date.parse('9999-12-31T23:59:59.999Z')];
+const EARLIEST = Date.parse('0000-01-01T00:00:00Z');
+const LATEST = Date.parse('9999-12-31T23:59:59.999Z');
 
 /** A date's parts as they are written, by the names of the groups in `DATE`. */
 export function partsOf(text: string): Partial<Record<string, string>> | undefined {

@@ -14,5 +14,5 @@ export const count: Operation<RequestOf<'count'>, void> = {
     await checkExpressions(job);
   },
 
-  stages: (job) => [pass('count', { from: scan(scanOptions(job)), to: statistics })],
+  stages: (job) => [pass('count', { from: scan(scanOptions(job)), to: statistics(job.request.index) })],
 };

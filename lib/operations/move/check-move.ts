@@ -11,7 +11,7 @@ import { JobError, Rejection } from '../../job/errors';
 import type { RequestOf } from '../../job/request';
 import { describeKeys } from '../../job/table';
 import { whereOf } from '../../read/table';
-import { touchesKeys } from '../../transform/steps';
+import { touchesKeys } from '../../transform/step-attributes';
 import { checkMarker } from '../../write/marker/check-marker';
 import { type MarkerState, type WouldChange, givesResult } from '../../write/marker/stamps';
 import { relocation } from './relocation';

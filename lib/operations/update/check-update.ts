@@ -10,7 +10,7 @@ import {
   actionsOf,
   changesAttribute,
   inputsOf,
-  isWorkedOutHere,
+  isComputedByWorker,
   reviser,
 } from '../../transform/revision';
 import { type WouldChange, givesResult } from '../../write/marker/stamps';
@@ -19,7 +19,7 @@ import { type WouldChange, givesResult } from '../../write/marker/stamps';
 const MAX_TRIAL_MS = 4000;
 
 export function wouldUpdate(job: Context): WouldChange {
-  if (isWorkedOutHere(job)) return givesResult(() => reviser(job));
+  if (isComputedByWorker(job)) return givesResult(() => reviser(job));
   const actions = actionsOf(job);
   return givesResult(async () => async (item) => applyUpdate(actions, item));
 }
@@ -37,7 +37,7 @@ export function checkUpdate(job: Context): void {
     );
   }
   if (!marker) {
-    const hazard = !isWorkedOutHere(job) && whyUnrepeatable(actionsOf(job));
+    const hazard = !isComputedByWorker(job) && whyUnrepeatable(actionsOf(job));
     if (!hazard) return;
     throw new JobError(
       'UnsafeUpdate',
@@ -56,12 +56,15 @@ export function checkUpdate(job: Context): void {
   }
 }
 
-/** Works the change out for the sampled items that match. Refuses what no `maxRejected` could mend. */
+/** Tries the change on the sampled items that match. Refuses one that changes a key or is unsafe to repeat. */
 export async function checkRevision(job: Context, sample: Item[]): Promise<void> {
-  const [where, revise, startedAt] = [whereOf(job), await reviser(job), Date.now()];
+  const where = whereOf(job);
+  const revise = await reviser(job);
+  const startedAt = Date.now();
   const { table } = job.plan;
   const failures: string[] = [];
-  let [tried, failsAgain] = [0, false];
+  let tried = 0;
+  let failsAgain = false;
   for (const item of sample.filter((one) => !where || matches(where, one))) {
     if (Date.now() - startedAt > MAX_TRIAL_MS) break;
     tried++;

@@ -15,7 +15,8 @@ import { tableSink } from '../../write/sinks/table';
 
 export function revisions(job: Context): Sink<Item> {
   const { marker, undoable, transform } = job.request;
-  const [where, inputs] = [whereOf(job), inputsOf(job)];
+  const where = whereOf(job);
+  const inputs = inputsOf(job);
   const involved = [
     ...(inputs ?? []),
     ...actionsOf(job).map(({ target }) => target),
@@ -32,7 +33,9 @@ export function revisions(job: Context): Sink<Item> {
       if (current && isStamped(job, current)) return 'written';
       if (!current || !isSelected(where, current, job.plan.table)) return 'skipped';
       refuseNewStamp(job, key, current);
-      const revision = await (await (compiled ??= reviser(job)))(current);
+      compiled ??= reviser(job);
+      const revise = await compiled;
+      const revision = await revise(current);
       if (!revision) return 'skipped';
       refuseData(job, current);
 
@@ -59,6 +62,7 @@ export function revisions(job: Context): Sink<Item> {
   });
 }
 
+/** Actions that reach into maps, unless that takes more of them than a condition can guard. */
 function fewActions(before: Item, after: Item): Action[] | undefined {
   const actions = actionsBetween(before, after, [], true);
   return actions.length <= MAX_GUARDED / 2 ? actions : undefined;
@@ -67,7 +71,8 @@ function fewActions(before: Item, after: Item): Action[] | undefined {
 /** With `deep`, only the changed entries of a map are written, so that the application may write the others. */
 function actionsBetween(before: Item, after: Item, parent: Path | [], deep: boolean): Action[] {
   return [...new Set([...Object.keys(after), ...Object.keys(before)])].flatMap((name): Action[] => {
-    const [old, value] = [attribute(before, name), attribute(after, name)];
+    const old = attribute(before, name);
+    const value = attribute(after, name);
     if (old === value || canonical(old) === canonical(value)) return [];
     const target = [...parent, name] as Path;
     if (deep && old?.M && value?.M) return actionsBetween(old.M, value.M, target, deep);

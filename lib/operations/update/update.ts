@@ -7,7 +7,7 @@ import { pass } from '../../flow/pass';
 import type { RequestOf } from '../../job/request';
 import { scanEachOnce } from '../../read/found-keys';
 import { scanOptions } from '../../read/table';
-import { actionsOf, isWorkedOutHere } from '../../transform/revision';
+import { actionsOf, isComputedByWorker } from '../../transform/revision';
 import { checkMarker } from '../../write/marker/check-marker';
 import { checkMarkerResume } from '../../write/marker/marked-jobs';
 import { markedStages, nextMarkedPass } from '../../write/marker/marked-stages';
@@ -39,7 +39,7 @@ export const update: Operation<RequestOf<'update'>, MarkerState | undefined> = {
     const sample = await checkExpressions(job);
     const state = await checkMarker(job, sample, wouldUpdate(job));
     if (job.request.transform) await checkSteps(job, sample);
-    if (isWorkedOutHere(job)) await checkRevision(job, sample);
+    if (isComputedByWorker(job)) await checkRevision(job, sample);
     await checkTtl(job, () => sample);
     return state;
   },
@@ -48,7 +48,7 @@ export const update: Operation<RequestOf<'update'>, MarkerState | undefined> = {
 
   stages(job) {
     const { first, from } = itemsOnce(job);
-    const sink = isWorkedOutHere(job) ? revisions(job) : updates(job);
+    const sink = isComputedByWorker(job) ? revisions(job) : updates(job);
     const to = job.request.marker ? skippingStamped(sink) : sink;
     return markedStages(job, wouldUpdate(job), pass('update', { from, to }), first);
   },

@@ -18,7 +18,8 @@ import { tableSink } from '../../write/sinks/table';
 export function updates(job: Context<RequestOf<'update'>>): Sink<Item> {
   const { marker, undoable } = job.request;
   const { table } = job.plan;
-  const [where, stamp] = [whereOf(job), { S: job.id }];
+  const where = whereOf(job);
+  const stamp = { S: job.id };
   const update = [...actionsOf(job), ...(marker ? [setAction(marker, stamp)] : [])];
   const names = [
     ...new Set(update.flatMap((action) => [action.target, ...readsOf(action)]).map((path) => path[0])),
@@ -26,7 +27,7 @@ export function updates(job: Context<RequestOf<'update'>>): Sink<Item> {
   // Without this, updating an item that was deleted meanwhile would create it again.
   const exists = testOf('attribute_exists', table.keys[0]!.name);
 
-  // Writes that share a condition share the work of spelling it out.
+  // Writes that share a condition share one object, so that it is rendered only once.
   const conditions = new Map<string | undefined, Condition>();
   const conditionFor = (item: Item): Condition | undefined => {
     const seen = stampOf(job, item);

@@ -7,7 +7,7 @@ import { Rejection } from '../../../job/errors';
 import { migration } from '../../../transform/migration';
 import { warnOfEditedModule } from '../../../transform/module-changes';
 import { transformOptions } from '../../../transform/options';
-import { keySteps } from '../../../transform/steps';
+import { keySteps } from '../../../transform/step-attributes';
 import type { Change } from '../../../write/changes/change';
 import { tableSink } from '../../../write/sinks/table';
 import type { Dirty } from './changes';

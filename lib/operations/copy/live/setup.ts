@@ -14,7 +14,7 @@ import { JobError, messageOf, retryableError } from '../../../job/errors';
 import type { TableRole } from '../../../job/record';
 import type { SizeEstimate } from '../../../job/table';
 import { planRead } from '../../../read/read-plan';
-import { keySteps } from '../../../transform/steps';
+import { keySteps } from '../../../transform/step-attributes';
 import { refuseTakenTarget } from './ownership';
 import { refuseManyShards } from './reader';
 import { firstHeads } from './shards';

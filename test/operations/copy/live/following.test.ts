@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { keySteps } from '../../../../lib/transform/steps';
+import { keySteps } from '../../../../lib/transform/step-attributes';
 import { item, key, touches, useMigrations } from '../../../support/migrations';
 import { numbered } from '../../../support/world';
 
