@@ -5,7 +5,7 @@
 import { buffer } from 'node:stream/consumers';
 import type { StoredFile } from '../files/storage/storage';
 import type { Context, Slice } from '../flow/context';
-import { type PartOutput, nextPartName, partsOf, scratchOf, sortParts } from '../flow/parts';
+import { nextPartName, partsOf, scratchOf, sortParts } from '../flow/parts';
 import type { Sink, Source } from '../flow/pass';
 import type { Item } from '../items/item';
 import { JobError } from '../job/errors';
@@ -37,7 +37,7 @@ interface HashBuffer {
   store: () => Promise<void>;
 }
 
-function hashBuffer(slice: Slice<unknown, unknown, PartOutput>, folder: string): HashBuffer {
+function hashBuffer(slice: Slice, folder: string): HashBuffer {
   const hashes = new Set<bigint>();
   return {
     hashes,
@@ -49,11 +49,11 @@ function hashBuffer(slice: Slice<unknown, unknown, PartOutput>, folder: string):
   };
 }
 
-export function keyRecorder(slice: Slice<unknown>): HashBuffer {
+export function keyRecorder(slice: Slice): HashBuffer {
   return hashBuffer(slice, recordedFolder(slice));
 }
 
-async function readHashes(slice: Slice<unknown>, { location }: StoredFile): Promise<BigUint64Array> {
+async function readHashes(slice: Slice, { location }: StoredFile): Promise<BigUint64Array> {
   slice.signal.throwIfAborted();
   return unpackHashes(await buffer(slice.files.read(location)));
 }
@@ -100,7 +100,7 @@ export function gatheredKeys(share: Share, buckets?: number[]): Sink<BigUint64Ar
 let cached: { id: string; hashes: WeakRef<Promise<BigUint64Array>> } | undefined;
 
 /** Returns a test for items that belong to this share, and whose keys were not recorded. */
-export function unexpectedKeys(slice: Slice<unknown>, share: Share): (items: Item[]) => Promise<Item[]> {
+export function unexpectedKeys(slice: Slice, share: Share): (items: Item[]) => Promise<Item[]> {
   const id = `${slice.id}/${share.from.number}/${share.index}`;
   const shared = cached?.id === id ? cached.hashes.deref() : undefined;
   // The worker that began to load them may have been stopped.
@@ -129,10 +129,7 @@ function includes(sorted: BigUint64Array, hash: bigint): boolean {
   return sorted[low] === hash;
 }
 
-async function partsOfShare(
-  slice: Slice<unknown>,
-  { from, gatheredIn, index }: Share,
-): Promise<StoredFile[]> {
+async function partsOfShare(slice: Slice, { from, gatheredIn, index }: Share): Promise<StoredFile[]> {
   if (gatheredIn === undefined) return partsOf(slice, recordedFolder(slice), from);
   const segment = await slice.store.getSegment({ jobId: slice.id, passNumber: gatheredIn, index });
   if (!segment)
@@ -142,7 +139,7 @@ async function partsOfShare(
 }
 
 /** The share's hashes, sorted. */
-async function load(slice: Slice<unknown>, share: Share): Promise<BigUint64Array> {
+async function load(slice: Slice, share: Share): Promise<BigUint64Array> {
   const pieces: BigUint64Array[] = [];
   for (const part of await partsOfShare(slice, share))
     pieces.push((await readHashes(slice, part)).filter((hash) => shareOf(hash, share) === share.index));

@@ -23,10 +23,6 @@ type PartsByLease = Record<string, number>;
 
 const partCounts = slot<Record<PartKind, PartsByLease>>();
 
-export interface PartOutput {
-  parts: PartsByLease;
-}
-
 type PartWriter = Pick<Slice, 'index' | 'lease' | 'output'>;
 
 export function padded(number: number): string {

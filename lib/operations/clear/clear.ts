@@ -7,7 +7,7 @@ import { scan } from '../../read/scan';
 import { scanOptions } from '../../read/table';
 import { deletes } from '../../write/sinks/deletes';
 import { type Recreation, definitionToRestore, recreate } from './recreate';
-import { subjectOf } from './rehearse';
+import { resourcesToTry } from './rehearse';
 
 /** A table that is not empty after this many passes is being refilled. */
 const MAX_PASSES = 5;
@@ -25,7 +25,7 @@ export const clear: Operation<RequestOf<'clear'>, State, PassName> = {
     const { name, deletionProtected } = job.plan.table;
     if (method === 'recreate') {
       const definition = await definitionToRestore(job);
-      const untried = job.request.dryRun && subjectOf(definition);
+      const untried = job.request.dryRun && resourcesToTry(definition);
       if (untried)
         job.warn(
           `A dry run cannot tell whether a new table may use ${untried}. The real run tries that on an empty table, and stops before the drop if it may not.`,

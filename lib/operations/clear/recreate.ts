@@ -11,7 +11,7 @@ import type { Context } from '../../flow/context';
 import type { Next } from '../../flow/pass';
 import { JobError, hasCode } from '../../job/errors';
 import { type Finishing, finishTable, readSourceDefinition } from '../../write/new-table/apply-definition';
-import { type Rehearsal, refusalAfter, rehearse, removeTrialTable, subjectOf } from './rehearse';
+import { type Rehearsal, refusalAfter, rehearse, removeTrialTable, resourcesToTry } from './rehearse';
 
 /** Each stage is saved in the job before its first call, so that a crash anywhere can be resumed. */
 export interface Recreation extends Finishing {
@@ -152,7 +152,7 @@ async function proveRestorable(
   state: Recreation,
   definition: Definition,
 ): Promise<Next<Recreation> | undefined> {
-  const resources = subjectOf(definition);
+  const resources = resourcesToTry(definition);
   if (resources && state.rehearsal?.of !== resources) {
     const rehearsal = await rehearse(job, definition);
     return rehearsal ? { wait: 'save', state: { ...state, rehearsal } } : { wait: 'table' };

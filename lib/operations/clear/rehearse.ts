@@ -25,7 +25,7 @@ const MAX_NAME_LENGTH = 255;
 const kmsKeyOf = (shape: Definition['shape']): string | undefined => shape.SSESpecification?.KMSMasterKeyId;
 
 /** The ARNs of the KMS key and the Kinesis streams, as one phrase. It is empty if there are none. */
-export function subjectOf({ shape, settings }: Definition): string {
+export function resourcesToTry({ shape, settings }: Definition): string {
   const arns = [kmsKeyOf(shape), ...(settings.kinesis ?? []).map((one) => one.streamArn)];
   return arns.filter(Boolean).join(' and ');
 }
@@ -40,7 +40,7 @@ function trialTable(job: Context): TableHandle {
 /** One step of the rehearsal. Returns nothing while there is more to wait for. */
 export async function rehearse(job: Context, definition: Definition): Promise<Rehearsal | undefined> {
   const handle = trialTable(job);
-  const of = subjectOf(definition);
+  const of = resourcesToTry(definition);
   const trial: Definition = {
     shape: {
       KeySchema: [{ AttributeName: 'pk', KeyType: 'HASH' }],

@@ -1,6 +1,7 @@
 /**
- * A comparison in the follower's idle time, once. What it mends need not be mended while the application
- * waits. It mends only at its end, when it knows that the differences are few.
+ * The audit compares the two tables once, in the follower's idle time. What it repairs then need not be
+ * repaired in the cut-over, while the application waits. It repairs only at its end, when it knows that the
+ * differences are few.
  */
 import { keepsKeys, notFromSource } from '../../../compare/differences';
 import { type Difference, compareWithTarget } from '../../../compare/look-up';
@@ -14,7 +15,7 @@ import { cutoverOf } from '../../../job/cutover';
 import type { TableRole } from '../../../job/record';
 import { planRead } from '../../../read/read-plan';
 import { scanOptions, targetScanOptions } from '../../../read/table';
-import type { Dirty, Reading } from './changes';
+import type { DirtyKey, StreamReading } from './changes';
 import type { Mapping } from './expected';
 import { refuseTakenTarget } from './ownership';
 import { FEW_REPAIRS, areFewRepairs, keepReplaced } from './repairs';
@@ -28,13 +29,13 @@ export interface Audit {
   cursor?: string;
   /** How many of the source's items it has looked at. */
   compared?: number;
-  /** The items of each table that it will mend. Keys are in typed JSON. */
+  /** The items of each table that it will repair. Keys are in typed JSON. */
   wrong?: { role: TableRole; key: string }[];
-  /** It has ended with too many differences, and mended none. */
+  /** It has ended with too many differences, and repaired none. */
   gaveUp?: boolean;
 }
 
-type AuditSlice = Reading['slice'];
+type AuditSlice = StreamReading['slice'];
 
 /** An item of the source that the target does not match, or an item of the target that has no source. */
 interface Mismatch {
@@ -42,12 +43,13 @@ interface Mismatch {
   differences: Difference[];
 }
 
+/** Whether the audit has ended. */
 export function isAudited(audit?: Audit): boolean {
   return audit !== undefined && audit.role === undefined;
 }
 
 /** Compares one page, and moves the reading's audit on. */
-export async function* auditPage(reading: Reading, expected: Mapping): AsyncIterable<Page<Dirty>> {
+export async function* auditPage(reading: StreamReading, expected: Mapping): AsyncIterable<Page<DirtyKey>> {
   const { slice, position } = reading;
   const { role = 'table', cursor, compared = 0, wrong = [] } = position.audit ?? {};
   const { keys } = slice.plan[role]!;
@@ -69,13 +71,13 @@ export async function* auditPage(reading: Reading, expected: Mapping): AsyncIter
 
   const found = [...suspects.values()].map((item) => ({ role, key: toTypedJson(keyOf(item, keys)) }));
   const soFar = { compared: compared + (role === 'table' ? items.length : 0), wrong: [...wrong, ...found] };
-  const seeksExtras = role === 'table' && slice.state.live.targetWasEmpty && keepsKeys(slice);
-  let entries: Dirty[] | undefined = [];
+  const checksTargetNext = role === 'table' && slice.state.live.targetWasEmpty && keepsKeys(slice);
+  let entries: DirtyKey[] | undefined = [];
   if (soFar.wrong.length > FEW_REPAIRS) entries = undefined;
   else if (next) position.audit = { ...soFar, role, cursor: next };
-  else if (seeksExtras) position.audit = { ...soFar, role: 'target' };
+  else if (checksTargetNext) position.audit = { ...soFar, role: 'target' };
   else {
-    entries = await entriesToMend(slice, expected, soFar);
+    entries = await keysToRepair(slice, expected, soFar);
     position.audit = {};
   }
   if (!entries) {
@@ -125,23 +127,25 @@ async function mismatches(
     .filter((mismatch) => mismatch.differences.length > 0);
 }
 
-/** Looks at the wrong items once more. Nothing, if mending them is more than a follower may do. */
-async function entriesToMend(
+/** Looks at the wrong items once more. Nothing, if repairing them is more than a follower may do. */
+async function keysToRepair(
   slice: AuditSlice,
   expected: Mapping,
   { wrong = [], compared = 0 }: Audit,
-): Promise<Dirty[] | undefined> {
-  const entries: Dirty[] = [];
+): Promise<DirtyKey[] | undefined> {
+  const entries: DirtyKey[] = [];
   const differences: Difference[] = [];
   if (wrong.length === 0) return entries;
   for (const role of ['table', 'target'] as const) {
     const { keys } = slice.plan[role]!;
     const wanted = wrong.filter((one) => one.role === role).map(({ key }) => fromTypedJson(key));
     const items = await getBatches(slice.channel(role, 'read'), keys, wanted, true);
-    for (const { item, differences: its } of await mismatches(slice, expected, role, [...items.values()])) {
+    for (const { item, differences: ofItem } of await mismatches(slice, expected, role, [
+      ...items.values(),
+    ])) {
       const current = role === 'table' ? item : undefined;
       entries.push({ key: keyOf(item, keys), olds: [], current, audited: true });
-      differences.push(...its);
+      differences.push(...ofItem);
     }
   }
   const count = (kind: Difference['kind']): number => differences.filter((one) => one.kind === kind).length;

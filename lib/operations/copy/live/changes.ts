@@ -22,7 +22,7 @@ const MAX_RECORDS = 1000;
 const MIN_READ = { records: 100, bytes: 1e6 };
 
 /** A key of the source for which the target may be out of date. */
-export interface Dirty {
+export interface DirtyKey {
   key: Item;
   /** What the item was before each of its records, as far as the stream tells. */
   olds: Item[];
@@ -33,7 +33,7 @@ export interface Dirty {
 }
 
 /** The cursor of a pass over the stream. */
-export interface Position {
+export interface StreamPosition {
   startedAt: number;
   heads?: Head[];
   audit?: Audit;
@@ -49,21 +49,21 @@ const streamNotes = slot<{
   /** For the job's `lagSeconds`. */
   readUpTo: number;
   /** The position at the pass's end, since the last page has no cursor. */
-  last: Position;
+  last: StreamPosition;
 }>();
 
 type StreamSlice = Slice & LiveJob;
 
 /** One worker's reading of the stream. */
-export class Reading {
-  readonly position: Position;
+export class StreamReading {
+  readonly position: StreamPosition;
   readonly reader: StreamReader;
   private pages = 0;
 
   constructor(readonly slice: StreamSlice) {
     const { streamArn, heads, audit, checkedReturn } = slice.state.live;
     this.position = slice.cursor
-      ? (JSON.parse(slice.cursor) as Position)
+      ? (JSON.parse(slice.cursor) as StreamPosition)
       : { startedAt: this.now(), heads, audit, checkedReturn };
     const { clock } = slice.handle('table').retry;
     this.reader = new StreamReader(streamOf(slice, streamArn!), clock, structuredClone(this.position.heads));
@@ -78,7 +78,7 @@ export class Reading {
   }
 
   /** Reads each shard once. `look` is shown the records before their page is made. */
-  async *round(thorough = false, look?: (records: StreamRecord[]) => void): AsyncIterable<Page<Dirty>> {
+  async *round(thorough = false, look?: (records: StreamRecord[]) => void): AsyncIterable<Page<DirtyKey>> {
     const least = Math.min(MIN_READ.records, MIN_READ.bytes / this.slice.plan.size.bytesPerItem);
     const limit = Math.ceil(Math.min(MAX_RECORDS, Math.max(least, this.slice.pageSize())));
     this.reader.refuseExpired();
@@ -91,20 +91,20 @@ export class Reading {
   }
 
   /** Reads each shard once, and applies nothing. */
-  async *skim(): AsyncIterable<Page<Dirty>> {
+  async *skim(): AsyncIterable<Page<DirtyKey>> {
     for await (const { length } of this.reader.round({ limit: MAX_RECORDS, thorough: false }))
       yield { ...this.page([]), scanned: length };
     if (this.reader.awaitsChildren) yield await this.nap();
   }
 
   /** A short wait. Its empty page lets the worker end its slice. */
-  async nap(): Promise<Page<Dirty>> {
+  async nap(): Promise<Page<DirtyKey>> {
     const { host, signal } = this.slice;
     await this.slice.handle('table').retry.clock.sleep(followTimes(host).poll, signal);
     return this.page([]);
   }
 
-  page(entries: Dirty[]): Page<Dirty> {
+  page(entries: DirtyKey[]): Page<DirtyKey> {
     // Notes are saved even if the page breaks off, so this moves on only when there is nothing left to write.
     if (entries.length === 0) streamNotes.of(this.slice).readUpTo = this.readUpTo();
     this.position.heads = this.reader.heads;
@@ -116,7 +116,10 @@ export class Reading {
 }
 
 /** The source of a pass over the stream. `read` gives its pages, and the job remembers where it stopped. */
-export function changes(job: LiveJob, read: (reading: Reading) => AsyncIterable<Page<Dirty>>): Source<Dirty> {
+export function changes(
+  job: LiveJob,
+  read: (reading: StreamReading) => AsyncIterable<Page<DirtyKey>>,
+): Source<DirtyKey> {
   return {
     layout: () => ({
       total: 1,
@@ -126,7 +129,7 @@ export function changes(job: LiveJob, read: (reading: Reading) => AsyncIterable<
       readUpTo: readUpTo(job.state.live.heads ?? [], nowOf(job)),
     }),
     async *pages(slice) {
-      const reading = new Reading(slice as StreamSlice);
+      const reading = new StreamReading(slice as StreamSlice);
       await checkTarget(reading);
       yield* read(reading);
       const { cursor, ...last } = reading.page([]);
@@ -142,7 +145,7 @@ export function changes(job: LiveJob, read: (reading: Reading) => AsyncIterable<
 }
 
 /** Where a pass over the stream has stopped. */
-export function lastPosition(ended: EndedPass): Position {
+export function lastPosition(ended: EndedPass): StreamPosition {
   return streamNotes.ofEach(ended)[0]!.last!;
 }
 
@@ -150,7 +153,7 @@ export function lastPosition(ended: EndedPass): Position {
  * Before a worker writes, it checks that no other job has taken the target. The first worker after a resume,
  * or after the machine has slept, also looks at the target's items.
  */
-async function checkTarget({ slice, position }: Reading): Promise<void> {
+async function checkTarget({ slice, position }: StreamReading): Promise<void> {
   await refuseTakenTarget(slice);
   if (!slice.pass.changesTable) return;
   const returnedAt = await lastReturnedAt(slice);
@@ -159,9 +162,9 @@ async function checkTarget({ slice, position }: Reading): Promise<void> {
   position.checkedReturn = returnedAt;
 }
 
-async function dirtyKeys(slice: Slice, records: StreamRecord[]): Promise<Dirty[]> {
+async function dirtyKeys(slice: Slice, records: StreamRecord[]): Promise<DirtyKey[]> {
   const { keys } = slice.plan.table;
-  const dirty = new Map<string, Dirty>();
+  const dirty = new Map<string, DirtyKey>();
   for (const { dynamodb } of records) {
     const key = dynamodb!.Keys!;
     const id = keyId(key, keys);

@@ -9,9 +9,9 @@ import { type Ending, type Page, type PassStage, nowhere, pass } from '../../../
 import { slot } from '../../../flow/slot';
 import { type Cutover, cutoverOf } from '../../../job/cutover';
 import type { PassRef } from '../../../job/record';
-import { type Dirty, type Reading, changes } from './changes';
+import { type DirtyKey, type StreamReading, changes } from './changes';
 import { applying } from './following';
-import { mended } from './mirror';
+import { targetWrites } from './mirror';
 import { refuseTakenTarget } from './ownership';
 import { isExpiry, timeOf } from './reader';
 import { notingNewRejects } from './set-aside';
@@ -47,13 +47,13 @@ export function extrasLeft(ended: EndedPass): number {
 }
 
 /** Applies what was written before the cut-over was asked for. */
-function drain(reading: Reading): AsyncIterable<Page<Dirty>> {
+function drain(reading: StreamReading): AsyncIterable<Page<DirtyKey>> {
   const requestedAt = Date.parse(cutoverOf(reading.slice)!.requestedAt);
   return readToTip(reading, { since: requestedAt, writesAllowedUntil: requestedAt });
 }
 
 /** Shows that nothing has been written since the drain. Only the source's TTL may have deleted items. */
-function confirm(reading: Reading): AsyncIterable<Page<Dirty>> {
+function confirm(reading: StreamReading): AsyncIterable<Page<DirtyKey>> {
   return readToTip(reading, { since: reading.position.startedAt, writesAllowedUntil: 0 });
 }
 
@@ -62,9 +62,9 @@ function confirm(reading: Reading): AsyncIterable<Page<Dirty>> {
  * It stops early at a write that the application should not have made.
  */
 async function* readToTip(
-  reading: Reading,
+  reading: StreamReading,
   { since, writesAllowedUntil }: { since: number; writesAllowedUntil: number },
-): AsyncIterable<Page<Dirty>> {
+): AsyncIterable<Page<DirtyKey>> {
   const { slice, position, reader } = reading;
   const settledAt = since + followTimes(slice.host).settle;
   while (!position.wasWritten && cutoverOf(slice)!.status === 'running') {
@@ -135,7 +135,7 @@ function repair(job: LiveJob, reported: PassRef[]): PassStage<'repair'> {
       await refuseTakenTarget(slice);
       return ({ key, expected }) => [{ key, after: expected }];
     },
-    to: { ...mended(job), end: () => addToCutover(job, { repaired }) },
+    to: { ...targetWrites(job), end: () => addToCutover(job, { repaired }) },
     counted: ['written', 'deleted', 'rejected'],
   });
 }

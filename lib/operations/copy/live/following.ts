@@ -4,9 +4,9 @@ import { hasParts } from '../../../flow/parts';
 import { type Page, type PassStage, type Source, nowhere, pass } from '../../../flow/pass';
 import { FOLLOW, cutoverOf } from '../../../job/cutover';
 import { auditPage, isAudited } from './audit';
-import { type Dirty, type Reading, changes, lastPosition } from './changes';
+import { type DirtyKey, type StreamReading, changes, lastPosition } from './changes';
 import { type Mapping, expectedItems } from './expected';
-import { mended, mends } from './mirror';
+import { targetWrites, writesForKey } from './mirror';
 import { refuseFilledTarget } from './setup';
 import { type LiveJob, nowOf } from './state';
 
@@ -19,24 +19,24 @@ const BACK_OFF = 0.1;
 export function applying<Name extends string>(
   job: LiveJob,
   name: Name,
-  from: Source<Dirty>,
+  from: Source<DirtyKey>,
 ): PassStage<Name> {
   return pass(name, {
     from,
-    through: mends(job),
-    to: mended(job),
+    through: writesForKey(job),
+    to: targetWrites(job),
     counted: ['written', 'deleted', 'rejected'],
   });
 }
 
 /** Whether records from before this pass began may still be unread. */
-function isBehind(reading: Reading): boolean {
+function isBehind(reading: StreamReading): boolean {
   return reading.reader.heads.length === 0 || reading.readUpTo() < reading.position.startedAt;
 }
 
 /** The scan will see all that the stream holds by now, so none of that needs applying. */
 export function findPosition(job: LiveJob): PassStage<'find position'> {
-  async function* read(reading: Reading): AsyncIterable<Page<Dirty>> {
+  async function* read(reading: StreamReading): AsyncIterable<Page<DirtyKey>> {
     while (isBehind(reading)) yield* reading.skim();
     await refuseFilledTarget(reading.slice);
   }
@@ -45,7 +45,7 @@ export function findPosition(job: LiveJob): PassStage<'find position'> {
 
 /** Applies what the stream has gathered during a turn of the scan. */
 export function catchUp(job: LiveJob): PassStage<'catch up'> {
-  async function* read(reading: Reading): AsyncIterable<Page<Dirty>> {
+  async function* read(reading: StreamReading): AsyncIterable<Page<DirtyKey>> {
     do yield* reading.round();
     while (isBehind(reading));
   }
@@ -66,7 +66,7 @@ export function following(job: LiveJob): PassStage<typeof FOLLOW> {
 }
 
 /** Applies the stream as it comes, and audits the target while the stream is idle. */
-async function* follow(reading: Reading): AsyncIterable<Page<Dirty>> {
+async function* follow(reading: StreamReading): AsyncIterable<Page<DirtyKey>> {
   const { slice, position, reader } = reading;
   const times = followTimes(slice.host);
   // The job's result changes only between passes, so the pass ends when there is something to add to it.

@@ -10,14 +10,14 @@ import { transformOptions } from '../../../transform/options';
 import { keySteps } from '../../../transform/step-attributes';
 import type { Change } from '../../../write/changes/change';
 import { tableSink } from '../../../write/sinks/table';
-import type { Dirty } from './changes';
+import type { DirtyKey } from './changes';
 import { orNothing, wantedItems } from './expected';
 import type { LiveJob } from './state';
 
-/** With `unlessThere`, the target is looked at first, and is left alone if it is right. */
-export type Mend = Pick<Change, 'key' | 'after'> & { unlessThere?: boolean };
+/** A put, or without `after` a delete. With `unlessRight`, the target is looked at first, and may be left alone. */
+export type TargetWrite = Pick<Change, 'key' | 'after'> & { unlessRight?: boolean };
 
-export function mends({ state }: LiveJob): Transform<Dirty, Mend | Rejection> {
+export function writesForKey({ state }: LiveJob): Transform<DirtyKey, TargetWrite | Rejection> {
   return async (slice) => {
     const { request, plan } = slice;
     const { keys } = plan.target!;
@@ -32,7 +32,7 @@ export function mends({ state }: LiveJob): Transform<Dirty, Mend | Rejection> {
     const fromKey = await migration(slice, { ...transformOptions(slice), steps });
 
     /** What the target may hold of the item. A version that was rejected left nothing there. */
-    const former = async ({ key, olds, current, audited }: Dirty): Promise<Item[]> => {
+    const former = async ({ key, olds, current, audited }: DirtyKey): Promise<Item[]> => {
       if (audited) return current ? [] : [key];
       if (!state.live.hasOldImages) return fromKey(key).catch(orNothing);
       const items: Item[] = [];
@@ -42,7 +42,7 @@ export function mends({ state }: LiveJob): Transform<Dirty, Mend | Rejection> {
     return async (dirty) => {
       const rejections: Rejection[] = [];
       const items = await wanted(dirty.current).catch((error: unknown) => {
-        // An audit meets only what has been set aside before, or is about to be.
+        // An item that the audit finds rejected has been set aside before, or will be when its record comes.
         if (error instanceof Rejection && !dirty.audited) rejections.push(error);
         return orNothing(error);
       });
@@ -50,17 +50,18 @@ export function mends({ state }: LiveJob): Transform<Dirty, Mend | Rejection> {
       for (const item of items) stale.delete(keyId(item, keys));
       return [
         // Looking first costs less than a needless delete, and keeps the count true.
-        ...[...stale.values()].map((key) => ({ key, unlessThere: true })),
-        ...items.map((item) => ({ key: item, after: item, unlessThere: dirty.audited })),
+        ...[...stale.values()].map((key) => ({ key, unlessRight: true })),
+        ...items.map((item) => ({ key: item, after: item, unlessRight: dirty.audited })),
         ...rejections,
       ];
     };
   };
 }
 
-export function mended(job: Context): Sink<Mend | Rejection> {
+/** Makes those writes, and reports the rejections among them. */
+export function targetWrites(job: Context): Sink<TargetWrite | Rejection> {
   const { keys } = job.plan.target!;
-  const sink = tableSink<Mend>(job, {
+  const sink = tableSink<TargetWrite>(job, {
     role: 'target',
     keyOf: ({ key }) => key,
     decide: ({ key, after }, before) => ({ key, before, after }),
@@ -82,12 +83,14 @@ export function mended(job: Context): Sink<Mend | Rejection> {
             report(index, value);
             return [];
           });
-          const unsure = all.filter(({ unlessThere }) => unlessThere).map(({ key }) => key);
+          const unsure = all.filter(({ unlessRight }) => unlessRight).map(({ key }) => key);
           const found = await getBatches(slice.channel('target', 'read'), keys, unsure, true);
           const put = new Set(all.filter(({ after }) => after).map(({ id }) => id));
-          const needed = all.filter(({ id, index, after, unlessThere }) => {
+          const needed = all.filter(({ id, index, after, unlessRight }) => {
             const held = found.get(id);
-            const isRight = unlessThere && (after ? held && sameItem(held, after) : !held || put.has(id));
+            // A delete is needless if the key is free, or if this page puts another item there.
+            const isNeedless = after ? held && sameItem(held, after) : !held || put.has(id);
+            const isRight = unlessRight && isNeedless;
             if (isRight) report(index, 'skipped');
             return !isRight;
           });

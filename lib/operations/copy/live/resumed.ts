@@ -101,7 +101,10 @@ function digestOfItem(item: Item): string {
   return digestOf(canonical({ M: item }));
 }
 
-/** For the first items that have unread records, all that the target may hold. Nothing, if time runs out. */
+/**
+ * For a sample of the items that have unread records: their keys in the target, and a digest of every version
+ * that this job may have written there. Nothing, if time runs out.
+ */
 async function versionsInBacklog(
   slice: LiveSlice,
   heads?: Head[],
@@ -127,12 +130,13 @@ async function versionsInBacklog(
       if (targetKeys.size < sampleSize) targetKeys.set(keyId(item, target.keys), keyOf(item, target.keys));
     }
   };
-  const readUntil = async (time: number, room: number, thorough: boolean): Promise<boolean> => {
+  /** Adds the versions in the records up to `time`, for at most `maxKeys` keys. Returns false if time runs out. */
+  const readUntil = async (time: number, maxKeys: number, thorough: boolean): Promise<boolean> => {
     while (nowOf(slice) - startedAt < MAX_CHECK_MS) {
       for await (const records of reader.round({ limit: MAX_RECORDS, thorough })) {
         for (const { dynamodb } of records) {
           const id = keyId(dynamodb!.Keys!, table.keys);
-          if (sourceKeys.size < room) sourceKeys.set(id, dynamodb!.Keys!);
+          if (sourceKeys.size < maxKeys) sourceKeys.set(id, dynamodb!.Keys!);
           if (sourceKeys.has(id)) await addVersion(dynamodb!.OldImage);
         }
       }

@@ -20,14 +20,15 @@ import { refuseManyShards } from './reader';
 import { firstHeads } from './shards';
 import { type Live, type LiveJob, remember, streamOf } from './state';
 
-const isOn = (table: TableDescription): boolean => Boolean(table.StreamSpecification?.StreamEnabled);
+const hasStream = (table: TableDescription): boolean => Boolean(table.StreamSpecification?.StreamEnabled);
 const viewOf = (table: TableDescription): string => table.StreamSpecification?.StreamViewType ?? '';
 
-async function described(job: Context): Promise<TableDescription> {
-  // The second call only words the error.
-  return (
-    (await findTable(job.handle('table'))) ?? describeTable(job.handle('table')).then(() => described(job))
-  );
+async function describeSource(job: Context): Promise<TableDescription> {
+  const table = await findTable(job.handle('table'));
+  if (table) return table;
+  // This throws the usual error for a missing table, unless the table has appeared meanwhile.
+  await describeTable(job.handle('table'));
+  return describeSource(job);
 }
 
 /** Why the stream must hold old images, if it must. */
@@ -50,9 +51,9 @@ function refuseView(job: Context, table: TableDescription, need?: string): void 
 export async function checkStream(job: Context, targetSize?: SizeEstimate): Promise<Live> {
   const { name, replicas } = job.plan.table;
   const targetWasEmpty = Boolean(targetSize?.exact && targetSize.items === 0);
-  const table = await described(job);
+  const table = await describeSource(job);
   const need = needForOldImages(job, targetWasEmpty);
-  if (isOn(table)) {
+  if (hasStream(table)) {
     refuseView(job, table, need);
     const { shards } = await streamOf(job, table.LatestStreamArn!).list();
     refuseManyShards(name, firstHeads(shards, 0));
@@ -80,7 +81,7 @@ export async function checkStream(job: Context, targetSize?: SizeEstimate): Prom
       `Table "${name}" has replicas. Before the cut-over, stop the writers in every region, and let replication finish.`,
     );
   return {
-    ownsStream: !isOn(table),
+    ownsStream: !hasStream(table),
     hasOldImages: need !== undefined,
     targetWasEmpty,
   };
@@ -118,8 +119,8 @@ function setStream(job: Context, StreamSpecification: StreamSpecification): Prom
 export async function pinStream(job: LiveJob): Promise<Next> {
   const { ownsStream, hasOldImages, targetWasEmpty } = job.state.live;
   const StreamViewType = hasOldImages ? 'OLD_IMAGE' : 'KEYS_ONLY';
-  const table = await described(job);
-  if (!isOn(table)) {
+  const table = await describeSource(job);
+  if (!hasStream(table)) {
     if (!ownsStream)
       throw retryableError(
         'NoStream',
@@ -127,7 +128,7 @@ export async function pinStream(job: LiveJob): Promise<Next> {
       );
     await setStream(job, { StreamEnabled: true, StreamViewType }).catch(async (error: unknown) => {
       // The table is busy, or an earlier try did it though its reply was lost.
-      if (isNamed(error, 'ResourceInUseException') || isOn(await described(job))) return;
+      if (isNamed(error, 'ResourceInUseException') || hasStream(await describeSource(job))) return;
       if (error instanceof JobError) throw error;
       throw new JobError(
         'NoStream',
@@ -152,8 +153,8 @@ export async function pinStream(job: LiveJob): Promise<Next> {
 export async function releaseStream(job: LiveJob): Promise<void> {
   const { ownsStream, streamArn } = job.state.live;
   const isStillOn = async (): Promise<boolean> => {
-    const table = await described(job);
-    return isOn(table) && table.LatestStreamArn === streamArn;
+    const table = await describeSource(job);
+    return hasStream(table) && table.LatestStreamArn === streamArn;
   };
   try {
     if (ownsStream && (await isStillOn())) await setStream(job, { StreamEnabled: false });
