@@ -1,39 +1,29 @@
+/** The first step of a job, before `work` and `finish`: it turns a request into a job that is ready to run. */
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
 import { briefly } from '../aws/retry/retry';
 import { refuseTwoRegions } from '../checks/addresses';
 import { checkRestorable } from '../checks/restorable';
 import { estimateSize } from '../dynamodb/calls/estimate-size';
-import { scalingService, withScaling } from '../dynamodb/tables/auto-scaling';
-import { type TableHandle, describeTable, isEmulated, shortName } from '../dynamodb/tables/describe-table';
-import { accountIn, findAccount, findEndpoint } from '../dynamodb/tables/find-place';
 import { isNamedPipe } from '../files/storage/pipes';
 import { absolute } from '../files/storage/storage';
 import type { Context } from '../flow/context';
 import { WRITE_UNIT_BYTES } from '../items/item';
-import { JobError, hasCode } from '../job/errors';
-import {
-  type JobRecord,
-  type Plan,
-  RECORD_VERSION,
-  type Run,
-  type TableRole,
-  emptyTally,
-} from '../job/record';
-import { type AnyRequest, type JobRequest, type TableAddress, addressOf } from '../job/request';
+import { JobError } from '../job/errors';
+import { type JobRecord, type Plan, RECORD_VERSION, type Run, emptyTally } from '../job/record';
+import type { AnyRequest, JobRequest } from '../job/request';
 import { suggestion } from '../job/suggest';
-import { type TableInfo, standIn } from '../job/table';
 import { operationOf } from '../operations';
 import { isQuery } from '../read/read-plan';
 import { scanOptions } from '../read/table';
 import { loadJob } from '../store/job-store';
 import { modulesDigest } from '../transform/module-changes';
 import { contextOf, unbudgeted, withWarnings } from './context';
+import { describeTables } from './describe-tables';
 import { impactWarnings } from './impact';
 import { chooseLayout } from './layout';
 import type { Runtime } from './runtime';
-import { reconcile } from './stop';
-import { checkUnfinishedTables, withJobThatDroppedTable } from './unfinished-tables';
+import { checkUnfinishedTables } from './unfinished-tables';
 
 export function fingerprintOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32);
@@ -58,7 +48,7 @@ export function newJob(id: string, request: JobRequest, startedBy: string, run: 
   };
 }
 
-/** The first step. It refuses all that can be refused, and changes nothing. */
+/** Refuses all that can be refused, and changes nothing. */
 export async function plan(runtime: Runtime, draft: JobRecord): Promise<JobRecord & { plan: Plan }> {
   const given = withAbsolutePaths(draft.request);
   const operation = operationOf(given);
@@ -77,7 +67,9 @@ export async function plan(runtime: Runtime, draft: JobRecord): Promise<JobRecor
     state: undefined,
   };
 
-  const [carried, warnings] = [emptyTally(), new Set<string>()];
+  // The context holds `planned` itself, so each check sees what has been filled in before it.
+  const carried = emptyTally();
+  const warnings = new Set<string>();
   const job = { ...draft, request, plan: planned, carried };
   const context = contextOf(runtime, job, unbudgeted(briefly(runtime.retry), carried, warnings));
   if (operation.scans(request) && !isQuery(scanOptions(context))) {
@@ -131,63 +123,4 @@ function findModules({ transforms, host }: Runtime, { transform = [] }: AnyReque
   return Object.fromEntries(
     transform.flatMap((step) => ('module' in step ? [[step.module, fileOf(step.module)]] : [])),
   );
-}
-
-export async function describeTables(
-  runtime: Runtime,
-  request: AnyRequest,
-): Promise<Pick<Plan, 'connection' | TableRole>> {
-  const { clients, guard, store, host } = runtime;
-  const operation = operationOf(request);
-  const located = await operation.locate?.(request, async (id) =>
-    reconcile(runtime, await loadJob(store, id)),
-  );
-  const connection = { ...located?.connection, ...clients.connection };
-  const addresses = {
-    table: located?.address ?? addressOf(request.table!),
-    target: request.target ? addressOf(request.target) : undefined,
-  };
-
-  // The allow-list comes first, so that an answer never tells whether a table outside it exists.
-  for (const [role, needs] of Object.entries(operation.needs(request))) {
-    for (const need of needs) guard?.table(addresses[role as TableRole]!, need);
-  }
-  for (const location of [request.file, request.keys, request.report]) if (location) guard?.file(location);
-
-  const handleOf = (address: TableAddress): TableHandle => ({
-    client: clients.for(address, connection),
-    address,
-    retry: briefly(runtime.retry),
-    unproven: true,
-  });
-  const describe = async (address: TableAddress): Promise<TableInfo> => {
-    const table = await describeTable(handleOf(address), host.inProcess);
-    const place = { ...(await findEndpoint(handleOf(address))), account: accountIn(table.arn) };
-    if (runtime.freeEmulators && isEmulated(table)) {
-      const indexes = table.indexes.map((index) => ({ ...index, capacity: {} }));
-      return { ...table, place, capacity: {}, indexes };
-    }
-    const service = scalingService(clients, table, connection);
-    return withScaling({ ...table, place }, service, briefly(runtime.retry));
-  };
-  const table = await describe(addresses.table).catch(async (error: unknown) => {
-    throw await withJobThatDroppedTable(store, request, error);
-  });
-  const foresee = async (address: TableAddress): Promise<TableInfo> => {
-    const place = await findEndpoint(handleOf(address));
-    const isBeside = handleOf(address).client === handleOf(table.address).client;
-    const account =
-      isBeside && !accountIn(address.name) && !accountIn(table.address.name)
-        ? table.place!.account
-        : await findAccount(clients, handleOf(address), connection, place);
-    return standIn(table, address, shortName(address.name), { ...place, account });
-  };
-  const address = addresses.target;
-  const target =
-    address &&
-    (await describe(address).catch((error: unknown) => {
-      if (request.createTarget && hasCode(error, 'TableNotFound')) return foresee(address);
-      throw error;
-    }));
-  return { connection, table, target };
 }

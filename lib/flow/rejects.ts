@@ -26,13 +26,11 @@ function tooMany(request: AnyRequest, reject: Reject, rejected: number, isEstima
   const { maxRejected = 0, dryRun, operation } = request;
   const canSetAside = 'maxRejected' in requestSchemas[operation].shape;
   const what = 'file' in reject ? 'rows are bad' : 'items are rejected';
-  const count =
-    rejected > 1
-      ? `${isEstimate ? 'Judging by the sample, about ' : ''}${rejected} ${what}${canSetAside ? `, and "maxRejected" allows ${maxRejected}` : ''}. `
-      : '';
-  const raise = canSetAside
-    ? `, or ${dryRun ? 'set' : 'resume with'} a higher "maxRejected" to set it aside`
-    : '';
+  const about = isEstimate ? 'Judging by the sample, about ' : '';
+  const allowed = canSetAside ? `, and "maxRejected" allows ${maxRejected}` : '';
+  const count = rejected > 1 ? `${about}${rejected} ${what}${allowed}. ` : '';
+  const retryWith = dryRun ? 'set' : 'resume with';
+  const raise = canSetAside ? `, or ${retryWith} a higher "maxRejected" to set it aside` : '';
   const raiseLimit = canSetAside ? ({ remedy: 'raise-limit', field: 'maxRejected' } as const) : undefined;
   if ('file' in reject) {
     return new JobError(
@@ -58,15 +56,24 @@ export class RejectLimit {
   /** Stores as many as the limit allows, and throws if there are more. A dry run goes on, to find them all. */
   async setAside<One extends { reject: Reject }>(met: One[], onStored: (one: One) => void): Promise<void> {
     if (met.length === 0) return;
-    const { request, pass } = this.slice;
-    const { maxRejected = 0, dryRun } = request;
-    // A pass whose rejects are not the job's meets them for the second time, and its sink judges them.
-    const takesAll = dryRun || (maxRejected > 0 && pass.changesTable && !countsRejects(pass));
-    const before = takesAll || maxRejected === 0 ? 0 : (await this.book(met.length)) - met.length;
-    const taken = takesAll ? met : met.slice(0, Math.max(0, maxRejected - before));
+    const taken = met.slice(0, await this.roomFor(met.length));
     await this.store(taken.map(({ reject }) => JSON.stringify(reject)));
     taken.forEach(onStored);
-    if (taken.length < met.length) throw tooMany(request, met[taken.length]!.reject, maxRejected + 1);
+    const { request } = this.slice;
+    const oneTooMany = met[taken.length];
+    if (oneTooMany) throw tooMany(request, oneTooMany.reject, (request.maxRejected ?? 0) + 1);
+  }
+
+  /** Books `count` more rejects, and says how many the limit has room for. */
+  private async roomFor(count: number): Promise<number> {
+    const { request, pass } = this.slice;
+    const { maxRejected = 0, dryRun } = request;
+    if (dryRun) return count;
+    if (maxRejected === 0) return 0;
+    // A writing pass whose rejects are not the job's meets them for the second time, and its sink judges them.
+    if (pass.changesTable && !countsRejects(pass)) return count;
+    const before = (await this.book(count)) - count;
+    return Math.max(0, maxRejected - before);
   }
 
   private async store(lines: string[]): Promise<void> {
@@ -76,6 +83,7 @@ export class RejectLimit {
   }
 }
 
+/** Whether what the pass rejects counts as the job's. */
 export function countsRejects({ counted }: EndedPass['pass']): boolean {
   return counted?.includes('rejected') ?? true;
 }
@@ -91,8 +99,8 @@ export async function joinRejects(
     for (let number = job.plan.firstPass ?? 1; number <= passes; number++) {
       const segments = await job.store.withOutput(await job.store.listSegments(job.id, number));
       const folder = folderOf(job, number);
-      for (const { location } of sortParts(await job.files.list(folder), segments, folder, 'rejectParts')
-        .parts) {
+      const { parts } = sortParts(await job.files.list(folder), segments, folder, 'rejectParts');
+      for (const { location } of parts) {
         const lines = await unpackLines(job.files, location);
         for (const line of lines.slice(0, MAX_EXAMPLES - rejects.length))
           rejects.push({ ...(JSON.parse(line) as Reject), row: undefined });
@@ -116,13 +124,13 @@ export async function reportRejects(
 ): Promise<Ending> {
   const { maxRejected = 0, dryRun } = job.request;
   const met = countsRejects(ended.pass) ? ended.counts.rejected + atEnd.count : 0;
-  const fresh = dryRun ? scaled(met, ended.pass) : met;
-  const rejected = ended.earlier.rejected + fresh;
+  const ofThisPass = dryRun ? scaled(met, ended.pass) : met;
+  const rejected = ended.earlier.rejected + ofThisPass;
   const fails = rejected > maxRejected && (isLast || !dryRun);
-  if (fresh === 0 && !fails) return {};
+  if (ofThisPass === 0 && !fails) return {};
   const joined = await joinRejects(job, ended.number, atEnd.examples);
   return {
     result: { ...(dryRun && { wouldReject: rejected }), ...joined },
-    failure: fails ? tooMany(job.request, joined.rejects[0]!, rejected, fresh !== met) : undefined,
+    failure: fails ? tooMany(job.request, joined.rejects[0]!, rejected, ofThisPass !== met) : undefined,
   };
 }

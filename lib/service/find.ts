@@ -3,8 +3,9 @@ import { checkExpressions } from '../checks/expressions';
 import { readPage } from '../dynamodb/calls/scan';
 import { budgetOf } from '../dynamodb/pacing/budget-rules';
 import { contextOf, unbudgeted } from '../engine/context';
+import { describeTables } from '../engine/describe-tables';
 import { chooseLayout } from '../engine/layout';
-import { describeTables, fingerprintOf } from '../engine/plan';
+import { fingerprintOf } from '../engine/plan';
 import type { Runtime } from '../engine/runtime';
 import { matches } from '../expressions/evaluate';
 import { filterRejection } from '../expressions/evaluate/uncomputable';
@@ -26,7 +27,7 @@ const MAX_REPLY_BYTES = 2_000_000;
 const MAX_UNITS_PER_SECOND = 1000;
 const PAGE = { firstItems: 25, mostItems: 2000, growth: 4, seconds: 0.5 };
 /** How many items are fetched at once for the entries of an index. */
-const FETCHED = 10;
+const FETCHED_AT_ONCE = 10;
 
 /** What `next` holds. `now()` keeps its meaning from one answer to the next. */
 interface PageToken {
@@ -46,7 +47,7 @@ export async function find(runtime: Runtime, asked: FindRequest): Promise<Found>
   const { limit = FIND_LIMIT.usual, next, ...selection } = asked;
   const search = fingerprintOf([selection.table, selection.where, selection.index]);
   const { createdAt, after: start }: PageToken =
-    next === undefined ? { createdAt: new Date(clock.now()).toISOString() } : positionIn(next, search);
+    next === undefined ? { createdAt: new Date(clock.now()).toISOString() } : parseToken(next, search);
 
   // An export is the job that reads whole items, and changes nothing.
   const request = { operation: 'export', file: '', ...selection } as const;
@@ -63,7 +64,9 @@ export async function find(runtime: Runtime, asked: FindRequest): Promise<Found>
 
   const items: Found['items'] = [];
   const until = clock.now() + READING_MS;
-  let [after, scanned, bytes] = [start, 0, 0];
+  let after = start;
+  let scanned = 0;
+  let bytes = 0;
   for await (const step of steps(runtime, job, start, limit)) {
     scanned += step.scanned ?? 0;
     if (step.match) {
@@ -80,7 +83,7 @@ export async function find(runtime: Runtime, asked: FindRequest): Promise<Found>
     keys: tables.table.keys,
     scanned,
     complete: !after,
-    next: after && Buffer.from(JSON.stringify([search, createdAt, encodeItem(after)])).toString('base64url'),
+    next: after && writeToken(search, createdAt, after),
     warnings: warnings.size > 0 ? [...warnings] : undefined,
   };
 }
@@ -101,30 +104,32 @@ async function* steps(
   );
   const positionOf = (entry: Item): Item => keyOf(entry, [...table.keys, ...(indexKeys ?? [])]);
   // An index's entry may be stale, so the item behind it is held against the whole filter.
-  const left = indexKeys ? allOf(whereOf(job)) : allOf(...kept);
+  const filter = indexKeys ? allOf(whereOf(job)) : allOf(...kept);
   let hasWarned = false;
   const isMatch = (item: Item): boolean => {
-    if (matches(left, item)) return true;
-    const rejection = hasWarned ? undefined : filterRejection(left, item, table);
+    if (matches(filter, item)) return true;
+    const rejection = hasWarned ? undefined : filterRejection(filter, item, table);
     if (rejection) job.warn(`Items that a job would reject are left out. ${rejection.message}`);
     hasWarned ||= rejection !== undefined;
     return false;
   };
   const rate = Math.min(MAX_UNITS_PER_SECOND, budgetOf(job.request, table, 'read')?.units ?? Infinity);
-  const [startedAt, unitsBefore] = [retry.clock.now(), channel.consumedUnits];
-  const owedMs = (): number =>
-    startedAt + (1000 * (channel.consumedUnits - unitsBefore)) / rate - retry.clock.now();
-  const rest = (): Promise<void> =>
-    retry.clock.sleep(Math.max(0, Math.min(READING_MS, owedMs())), retry.signal);
+  const startedAt = retry.clock.now();
+  const unitsBefore = channel.consumedUnits;
+  const keepToRate = (): Promise<void> => {
+    const dueAt = startedAt + (1000 * (channel.consumedUnits - unitsBefore)) / rate;
+    return retry.clock.sleep(Math.max(0, Math.min(READING_MS, dueAt - retry.clock.now())), retry.signal);
+  };
 
   // One more than the limit, so that a table with just that many items is seen to end.
   let Limit = Math.min(PAGE.firstItems, limit + 1);
-  for (let cursor = start; ;) {
+  let cursor = start;
+  for (;;) {
     const page = await readPage(channel, { ...input, Limit, ExclusiveStartKey: cursor }, 1);
     const { Items: entries = [], LastEvaluatedKey: end, ConsumedCapacity: consumed } = page;
     let scanned = page.ScannedCount;
-    for (let from = 0; from < entries.length; from += FETCHED) {
-      const some = entries.slice(from, from + FETCHED);
+    for (let from = 0; from < entries.length; from += FETCHED_AT_ONCE) {
+      const some = entries.slice(from, from + FETCHED_AT_ONCE);
       const fetched = indexKeys ? await itemsBehind(channel, table, some, true) : [];
       const current = new Map(fetched.map((item) => [keyId(item, table.keys), item]));
       for (const entry of some) {
@@ -134,11 +139,11 @@ async function* steps(
         scanned = 0;
       }
       if (indexKeys) {
-        await rest();
-        if (from + FETCHED < entries.length) yield { after: positionOf(some.at(-1)!) };
+        await keepToRate();
+        if (from + FETCHED_AT_ONCE < entries.length) yield { after: positionOf(some.at(-1)!) };
       }
     }
-    if (end) await rest();
+    if (end) await keepToRate();
     yield { after: end, scanned };
     if (!end) return;
     cursor = end;
@@ -147,12 +152,17 @@ async function* steps(
   }
 }
 
-function positionIn(next: string, search: string): PageToken {
+function writeToken(search: string, createdAt: string, after: Item): string {
+  return Buffer.from(JSON.stringify([search, createdAt, encodeItem(after)])).toString('base64url');
+}
+
+function parseToken(next: string, search: string): PageToken {
   try {
-    const [of, createdAt, after] = JSON.parse(Buffer.from(next, 'base64url').toString()) as string[];
-    if (of === search) return { createdAt: new Date(createdAt!).toISOString(), after: decodeItem(after) };
+    const [itsSearch, createdAt, after] = JSON.parse(Buffer.from(next, 'base64url').toString()) as string[];
+    if (itsSearch === search)
+      return { createdAt: new Date(createdAt!).toISOString(), after: decodeItem(after) };
   } catch {
-    // Refused below, as one of another search is.
+    // A broken token is refused like one from another search.
   }
   throw new JobError(
     'InvalidRequest',

@@ -17,10 +17,10 @@ export async function* linePages<Entry>(
   const [first, skipped] = JSON.parse(slice.cursor ?? '[0,0]') as [number, number];
   for (let piece = first; piece < pieces.length; piece++) {
     const lines = await pieces[piece]!();
-    for (let end = piece === first ? skipped : 0; end < lines.length;) {
+    let end = piece === first ? skipped : 0;
+    while (end < lines.length) {
       const start = end;
-      const limit = Math.min(lines.length, start + Math.ceil(slice.pageSize()));
-      for (let chars = 0; end < limit && chars < MAX_PAGE_CHARS;) chars += lines[end++]!.length;
+      end = endOfPage(lines, start, slice.pageSize());
       yield {
         entries: lines.slice(start, end).map((line) => parse(line)),
         scanned: end - start,
@@ -30,6 +30,13 @@ export async function* linePages<Entry>(
     }
   }
   yield { entries: [], scanned: 0 };
+}
+
+function endOfPage(lines: string[], start: number, pageSize: number): number {
+  const limit = Math.min(lines.length, start + Math.ceil(pageSize));
+  let end = start;
+  for (let chars = 0; end < limit && chars < MAX_PAGE_CHARS; end++) chars += lines[end]!.length;
+  return end;
 }
 
 export function positionOf(piece: number, line: number): string {
