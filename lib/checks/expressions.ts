@@ -18,8 +18,8 @@ import type { ExpressionInput } from '../job/request';
 import type { IndexInfo, SizeEstimate, TableInfo } from '../job/table';
 import { itemsBehind } from '../read/index-entries';
 import { findIndex, heldBy } from '../read/index-filter';
+import { filterOf, scanOptions } from '../read/options';
 import { planRead } from '../read/read-plan';
-import { filterOf, scanOptions } from '../read/table';
 import { keyCondition } from './key-condition';
 import { matchingOf } from './matching';
 

@@ -5,7 +5,7 @@ import { type Item, describeKey, keyId } from '../items/item';
 import { JobError, Rejection } from '../job/errors';
 import { describeKeys } from '../job/table';
 import { firstItems } from '../read/first-items';
-import { scanOptions } from '../read/table';
+import { scanOptions } from '../read/options';
 import { fillsKeys, migration } from '../transform/migration';
 import { transformOptions } from '../transform/options';
 import { touchesKeys } from '../transform/step-attributes';

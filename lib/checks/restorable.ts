@@ -10,7 +10,7 @@ import { fitProblem } from '../items/fit';
 import { type Item, describeKey } from '../items/item';
 import { hasCode } from '../job/errors';
 import { type IndexInfo, exists } from '../job/table';
-import { whereOf } from '../read/table';
+import { whereOf } from '../read/options';
 import { changesAttribute } from '../transform/revision';
 import { counted } from '../words/figures';
 import { unrestorableWarning } from '../write/journal/unrestorable';

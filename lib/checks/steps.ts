@@ -11,7 +11,7 @@ import type { Item } from '../items/item';
 import { InvalidValue } from '../items/typed-json';
 import { JobError } from '../job/errors';
 import type { ExpressionInput } from '../job/request';
-import { filterOf, whereOf } from '../read/table';
+import { filterOf, whereOf } from '../read/options';
 import { mayHaveWritten, writersOf } from '../store/history';
 import { type Declarative, compileDeclarative } from '../transform/steps';
 import { referencesOf } from '../transform/template';

@@ -9,7 +9,7 @@ import type { Transform } from '../flow/pass';
 import { type Item, attribute, canonical, typeOf } from '../items/item';
 import { InvalidValue } from '../items/typed-json';
 import { exists } from '../job/table';
-import { whereOf } from '../read/table';
+import { whereOf } from '../read/options';
 import { transformOptions } from '../transform/options';
 import { actionsOf } from '../transform/revision';
 import { compileTransform } from '../transform/steps';

@@ -8,7 +8,7 @@ import { fitProblem } from '../items/fit';
 import { type Item, keyId } from '../items/item';
 import type { PassRef } from '../job/record';
 import type { AnyRequest } from '../job/request';
-import { whereOf } from '../read/table';
+import { whereOf } from '../read/options';
 import { fillsKeys, mayMerge } from '../transform/migration';
 import { KEYS_PER_SHARE, type Share, gatheredKeys, keyRecorder, unexpectedKeys } from './key-set';
 import { type Difference, type Findings, addFindings, compareWithTarget, noteDifferences } from './look-up';

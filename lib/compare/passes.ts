@@ -1,7 +1,7 @@
 /** The passes that compare two tables, and their order. A diff and a live copy's cut-over share them. */
 import { type Decision, type PassStage, pass } from '../flow/pass';
+import { filterOf, scanOptions, targetScanOptions } from '../read/options';
 import { scan } from '../read/scan';
-import { filterOf, scanOptions, targetScanOptions } from '../read/table';
 import { migrated } from '../transform/migration';
 import {
   type Diff,

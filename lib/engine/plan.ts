@@ -14,8 +14,8 @@ import { type JobRecord, type Plan, RECORD_VERSION, type Run, emptyTally } from 
 import type { AnyRequest, JobRequest } from '../job/request';
 import { suggestion } from '../job/suggest';
 import { operationOf } from '../operations';
+import { scanOptions } from '../read/options';
 import { isQuery } from '../read/read-plan';
-import { scanOptions } from '../read/table';
 import { loadJob } from '../store/job-store';
 import { modulesDigest } from '../transform/module-changes';
 import { contextOf, unbudgeted, withWarnings } from './context';

@@ -8,8 +8,8 @@ import { allOf } from '../expressions/syntax/condition';
 import type { Item } from '../items/item';
 import { parseRequest } from '../job/parse-request';
 import type { AnyRequest, RequestOf } from '../job/request';
+import { selectionOf } from '../read/options';
 import { planRead } from '../read/read-plan';
-import { selectionOf } from '../read/table';
 import { openTable } from './open-table';
 import { collect } from './outbox';
 

@@ -4,8 +4,8 @@ import { pass } from '../flow/pass';
 import type { RequestOf } from '../job/request';
 import { fileOptions } from '../read/file-options';
 import { type KeyList, checkKeyList, listedItems, readKeys } from '../read/key-list';
+import { scanOptions, whereOf } from '../read/options';
 import { scan } from '../read/scan';
-import { scanOptions, whereOf } from '../read/table';
 import { deletes } from '../write/sinks/deletes';
 
 export const deleteSome: Operation<RequestOf<'delete'>, KeyList | undefined> = {

@@ -3,8 +3,8 @@ import type { Context } from '../flow/context';
 import type { Source } from '../flow/pass';
 import { takesSample } from '../flow/sample';
 import { JobError } from '../job/errors';
+import { scanOptions } from './options';
 import { isQuery } from './read-plan';
-import { scanOptions } from './table';
 
 export function checkSample(job: Context): void {
   if (!takesSample(job.request) || !isQuery(scanOptions(job))) return;

@@ -17,8 +17,8 @@ import { JobError } from '../job/errors';
 import { FIND_LIMIT, type FindRequest, type Found } from '../job/look';
 import { emptyTally } from '../job/record';
 import { itemsBehind } from '../read/index-entries';
+import { scanOptions, whereOf } from '../read/options';
 import { planRead } from '../read/read-plan';
-import { scanOptions, whereOf } from '../read/table';
 import { READING_MS } from './in-time';
 
 /** Lambda answers with 6 MB at most, and escapes the body once more. One item alone takes up to 3 MB. */

@@ -8,8 +8,8 @@ import type { AnyRequest, JobRequest } from '../job/request';
 import { type SizeEstimate, exists } from '../job/table';
 import { operationOf } from '../operations';
 import { laterJobs } from '../operations/undo/later-jobs';
+import { scanOptions } from '../read/options';
 import { isQuery } from '../read/read-plan';
-import { scanOptions } from '../read/table';
 
 const EMPTY = { items: 0, bytesPerItem: 0, exact: true };
 

@@ -7,7 +7,7 @@ import type { Asked, Context } from '../flow/context';
 import { type Item, describeKey, keyId, sameItem } from '../items/item';
 import { InvalidValue } from '../items/typed-json';
 import { Rejection } from '../job/errors';
-import { whereOf } from '../read/table';
+import { whereOf } from '../read/options';
 import { transformOptions } from './options';
 import { readsOfSteps, touchesKeys } from './step-attributes';
 import { compileTransform } from './steps';

@@ -2,8 +2,8 @@ import { checkExpressions } from '../../checks/expressions';
 import type { Operation } from '../../flow/operation';
 import { pass } from '../../flow/pass';
 import type { RequestOf } from '../../job/request';
+import { scanOptions } from '../../read/options';
 import { scan } from '../../read/scan';
-import { scanOptions } from '../../read/table';
 import { statistics } from './statistics';
 
 export const count: Operation<RequestOf<'count'>, void> = {

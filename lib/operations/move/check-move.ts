@@ -10,7 +10,7 @@ import type { Item } from '../../items/item';
 import { JobError, Rejection } from '../../job/errors';
 import type { RequestOf } from '../../job/request';
 import { describeKeys } from '../../job/table';
-import { whereOf } from '../../read/table';
+import { whereOf } from '../../read/options';
 import { touchesKeys } from '../../transform/step-attributes';
 import { checkMarker } from '../../write/marker/check-marker';
 import { type MarkerState, type WouldChange, givesResult } from '../../write/marker/stamps';

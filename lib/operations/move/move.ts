@@ -1,8 +1,8 @@
 import type { Operation } from '../../flow/operation';
 import { pass } from '../../flow/pass';
 import type { RequestOf } from '../../job/request';
+import { scanOptions } from '../../read/options';
 import { scan } from '../../read/scan';
-import { scanOptions } from '../../read/table';
 import { checkMarkerResume } from '../../write/marker/marked-jobs';
 import { markedStages, nextMarkedPass } from '../../write/marker/marked-stages';
 import type { MarkerState } from '../../write/marker/stamps';

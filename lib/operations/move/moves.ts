@@ -4,7 +4,7 @@ import type { Context } from '../../flow/context';
 import type { Sink, Transform } from '../../flow/pass';
 import { type Item, keyId, sameItem } from '../../items/item';
 import { InvalidValue } from '../../items/typed-json';
-import { whereOf } from '../../read/table';
+import { whereOf } from '../../read/options';
 import { refuseNewStamp } from '../../write/marker/stamps';
 import { type Destination, withOccupants } from '../../write/sinks/destinations';
 import { stillMatches } from '../../write/sinks/recheck';

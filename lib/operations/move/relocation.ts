@@ -3,7 +3,7 @@ import { Uncomputable, verdictOf } from '../../expressions/evaluate/match';
 import type { Context } from '../../flow/context';
 import { type Item, attribute, describeKey, keyId, sameItem } from '../../items/item';
 import { JobError, Rejection } from '../../job/errors';
-import { whereOf } from '../../read/table';
+import { whereOf } from '../../read/options';
 import { migration } from '../../transform/migration';
 import { transformOptions } from '../../transform/options';
 import { holdsData } from '../../write/marker/stamps';

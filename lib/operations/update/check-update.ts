@@ -4,7 +4,7 @@ import type { Context } from '../../flow/context';
 import { fitProblem } from '../../items/fit';
 import { type Item, describeKey } from '../../items/item';
 import { JobError, Rejection } from '../../job/errors';
-import { whereOf } from '../../read/table';
+import { whereOf } from '../../read/options';
 import {
   MARKER_ADVICE,
   actionsOf,

@@ -6,7 +6,7 @@ import { type Path, samePath } from '../../expressions/terms/operand';
 import type { Context } from '../../flow/context';
 import type { Sink } from '../../flow/pass';
 import { type Item, attribute, canonical } from '../../items/item';
-import { whereOf } from '../../read/table';
+import { whereOf } from '../../read/options';
 import { actionsOf, inputsOf, reviser } from '../../transform/revision';
 import { MAX_GUARDED } from '../../write/changes/unchanged';
 import { isStamped, refuseData, refuseNewStamp } from '../../write/marker/stamps';

@@ -6,7 +6,7 @@ import type { Operation } from '../../flow/operation';
 import { pass } from '../../flow/pass';
 import type { RequestOf } from '../../job/request';
 import { scanEachOnce } from '../../read/found-keys';
-import { scanOptions } from '../../read/table';
+import { scanOptions } from '../../read/options';
 import { actionsOf, isComputedByWorker } from '../../transform/revision';
 import { checkMarker } from '../../write/marker/check-marker';
 import { checkMarkerResume } from '../../write/marker/marked-jobs';

@@ -7,7 +7,7 @@ import type { Sink } from '../../flow/pass';
 import { type Item, sameItem } from '../../items/item';
 import { InvalidValue } from '../../items/typed-json';
 import type { RequestOf } from '../../job/request';
-import { whereOf } from '../../read/table';
+import { whereOf } from '../../read/options';
 import { actionsOf } from '../../transform/revision';
 import { explainingSkips } from '../../write/marker/marked-writes';
 import { isStamped, refuseData, refuseNewStamp, stampOf } from '../../write/marker/stamps';

@@ -3,7 +3,7 @@ import { matches } from '../../expressions/evaluate';
 import type { Context } from '../../flow/context';
 import { type Item, attribute } from '../../items/item';
 import { JobError } from '../../job/errors';
-import { whereOf } from '../../read/table';
+import { whereOf } from '../../read/options';
 import { otherWriters, refuseUnfinished, warnOfLostStamps } from './marked-jobs';
 import {
   JOB_ID,

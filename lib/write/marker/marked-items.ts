@@ -6,8 +6,8 @@ import type { Context, EndedPass } from '../../flow/context';
 import type { Page, Source } from '../../flow/pass';
 import { slot } from '../../flow/slot';
 import type { Item } from '../../items/item';
+import { scanOptions } from '../../read/options';
 import { scan } from '../../read/scan';
-import { scanOptions } from '../../read/table';
 import { loadJob } from '../../store/job-store';
 import { type WouldChange, isStamped, markerStateOf, partlyStamped, stampStatuses, stampOf } from './stamps';
 

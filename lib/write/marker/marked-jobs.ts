@@ -5,7 +5,7 @@ import type { Context } from '../../flow/context';
 import { JobError } from '../../job/errors';
 import type { JobRecord } from '../../job/record';
 import type { AnyRequest } from '../../job/request';
-import { filterOf } from '../../read/table';
+import { filterOf } from '../../read/options';
 import { mayHaveWritten, writersOf } from '../../store/history';
 import { loadJob } from '../../store/job-store';
 import { changesAttribute } from '../../transform/revision';

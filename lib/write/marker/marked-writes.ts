@@ -4,7 +4,7 @@ import { matches } from '../../expressions/evaluate';
 import type { Slice } from '../../flow/context';
 import type { Sink } from '../../flow/pass';
 import { type Item, keyId } from '../../items/item';
-import { whereOf } from '../../read/table';
+import { whereOf } from '../../read/options';
 import { wrapWrites } from '../sinks/wrap-writes';
 import { isStamped, markerStateOf, refuseNewStamp } from './stamps';
 

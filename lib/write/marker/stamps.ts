@@ -8,7 +8,7 @@ import type { Context } from '../../flow/context';
 import { type Item, attribute, describeKey } from '../../items/item';
 import { InvalidValue } from '../../items/typed-json';
 import { JobError, Rejection } from '../../job/errors';
-import { filterOf } from '../../read/table';
+import { filterOf } from '../../read/options';
 
 export const JOB_ID = /^([0-9a-f]{16}){1,2}$/;
 const MAX_STAMPS_NAMED = 5;

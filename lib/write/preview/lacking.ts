@@ -10,7 +10,7 @@ import type { Ending, PassStage } from '../../flow/pass';
 import { scaled } from '../../flow/sample';
 import { slot } from '../../flow/slot';
 import type { Item } from '../../items/item';
-import { filterOf } from '../../read/table';
+import { filterOf } from '../../read/options';
 import { lackingText } from '../../words/stakes';
 
 const lackingNotes = slot<{ lackingItems: number; lackedAttributes: string[] }>();

@@ -2,7 +2,7 @@ import { isSelected } from '../../../expressions/evaluate/uncomputable';
 import type { Context } from '../../../flow/context';
 import type { Item } from '../../../items/item';
 import { Rejection } from '../../../job/errors';
-import { whereOf } from '../../../read/table';
+import { whereOf } from '../../../read/options';
 import { migration } from '../../../transform/migration';
 import { transformOptions } from '../../../transform/options';
 
