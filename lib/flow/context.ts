@@ -60,7 +60,7 @@ export interface Context<Request = AnyRequest, State = unknown>
 }
 
 /** The segment that a worker holds, and how far it has come. */
-export interface HeldSegment<Output = object> {
+export interface HeldSegment {
   pass: Pass;
   passNumber: number;
   /** Of the segment in its pass, from 0. */
@@ -70,12 +70,11 @@ export interface HeldSegment<Output = object> {
   /** Where the last worker left off. Absent at the segment's start. */
   cursor?: string;
   /** The notes that are saved along with the cursor. Reach them through a `Slot`. */
-  output: Partial<Output>;
+  output: object;
 }
 
 /** One worker's time on one segment. */
-export interface Slice<Request = AnyRequest, State = unknown, Output = object>
-  extends Context<Request, State>, HeldSegment<Output> {
+export interface Slice<Request = AnyRequest, State = unknown> extends Context<Request, State>, HeldSegment {
   /** Aborts when the worker must stop. Channels heed it by themselves. */
   signal: AbortSignal;
   /** How many entries make a page that takes about a second. */
@@ -90,19 +89,12 @@ export interface Slice<Request = AnyRequest, State = unknown, Output = object>
 export type Asked<Request = AnyRequest> = Pick<Context<Request>, 'request' | 'createdAt'>;
 
 /** A pass whose segments are all done. */
-export interface EndedPass<Output = object> {
+export interface EndedPass {
   pass: Pass;
   number: number;
   /** In the order of their indexes. */
-  segments: (SegmentRecord & { output: Partial<Output> })[];
+  segments: SegmentRecord[];
   counts: Counts;
   /** The job's counts before this pass. */
   earlier: Counts;
-}
-
-export function sumOutput<Output>(
-  { segments }: Pick<EndedPass<Output>, 'segments'>,
-  pick: (output: Partial<Output>) => number | undefined,
-): number {
-  return segments.reduce((sum, { output }) => sum + (pick(output) ?? 0), 0);
 }

@@ -147,7 +147,7 @@ async function lookUp<Value>(
     .map((key) => fromTypedJson(key));
   const found = await getBatches(job.channel(rule.role, 'read'), keys, wanted, true);
   const at = (key: string): Item | undefined => found.get(keyId(fromTypedJson(key), keys));
-  return unconfirmed.map((doubt) =>
-    doubt.movedTo ? hasMoved(at(doubt.key), at(doubt.movedTo)) : hasLanded(rule, doubt, at(doubt.key)),
+  return unconfirmed.map((write) =>
+    write.movedTo ? hasMoved(at(write.key), at(write.movedTo)) : hasLanded(rule, write, at(write.key)),
   );
 }
