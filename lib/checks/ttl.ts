@@ -34,7 +34,7 @@ async function findTtlAttribute(job: Context): Promise<string | undefined> {
 
 /** Finds the attribute, and works out what the job would give it for a sample of the items or rows that it reads. */
 export async function checkTtl(job: Context, takeSample: () => Item[] | Promise<Item[]>): Promise<void> {
-  const { table, target } = job.plan;
+  const { target } = job.plan;
   const ttlAttribute = await findTtlAttribute(job);
   if (ttlAttribute === undefined) return;
   job.plan.ttlAttribute = ttlAttribute;

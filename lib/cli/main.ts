@@ -64,7 +64,7 @@ export async function main(args: string[]): Promise<void> {
   const program = buildProgram();
   program.hook('preAction', (_, command) => {
     refuseFlagAsValue(program, args);
-    const speaksJson = program.opts().json || command.name() === 'run';
+    const speaksJson = program.opts<{ json?: boolean }>().json || command.name() === 'run';
     if (!speaksJson) showFieldsAsFlags(FLAGS_BY_FIELD, [command.args, command.opts()]);
   });
   try {

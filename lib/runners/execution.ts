@@ -4,7 +4,6 @@ import { fingerprintOf, newJob, plan } from '../engine/plan';
 import type { Runtime } from '../engine/runtime';
 import { type RunRef, finalizeJob } from '../engine/stop';
 import { type ErrorCode, JobError, refusalOf } from '../job/errors';
-import type { Job } from '../job/job';
 import { parseRequest } from '../job/parse-request';
 import type { JobRecord } from '../job/record';
 import type { JobRequest } from '../job/request';

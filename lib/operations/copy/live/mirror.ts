@@ -74,7 +74,7 @@ export function targetWrites(job: Context): Sink<TargetWrite | Rejection> {
   return {
     changesTable: true,
     async open(slice) {
-      const writer = await sink.open(slice);
+      const writer = sink.open(slice);
       return {
         ...writer,
         async write(values, report) {
