@@ -16,7 +16,7 @@ const endpoint = await startMinistack();
 // Only now are the packages installed, and the environment without a way to a real account.
 const { DynamoDB, paginateScan } = await import('@aws-sdk/client-dynamodb');
 const { SFN } = await import('@aws-sdk/client-sfn');
-const { sampleItems, sampleTable } = await import('../dist/lib/cli/sample.js');
+const { sampleItems, sampleTable } = await import('../dist/lib/cli/sample/sample.js');
 const { canonical } = await import('../dist/lib/items/item.js');
 const requestHandler = { httpsAgent: { ca: readFileSync(process.env.NODE_EXTRA_CA_CERTS) } };
 const [client, sfn] = [DynamoDB, SFN].map((Client) => new Client({ endpoint, requestHandler }));

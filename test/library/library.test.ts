@@ -126,7 +126,7 @@ describe.each(['cjs', 'esm'])('bundled as %s, alone in a folder, with no home to
   test('holds none of the tools, and builds with no warning', () => {
     const unwanted = /node_modules\/(@?esbuild|dynalite|aws-cdk-lib|constructs|commander)\/|package-files/;
     const inputs = Object.keys(built.metafile.inputs);
-    expect(inputs).toContain('dist/lib/transforms/module.js');
+    expect(inputs).toContain('dist/lib/transform/module.js');
     expect([built.warnings, inputs.filter((name) => unwanted.test(name))]).toEqual([[], []]);
   });
 
