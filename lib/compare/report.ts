@@ -29,6 +29,7 @@ export async function checkReport({ files }: Context, report: string): Promise<v
     throw new JobError(
       'FileExists',
       `${report} already exists, and a report replaces nothing. Pick another name.`,
+      { field: 'report' },
     );
 }
 

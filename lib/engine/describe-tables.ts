@@ -3,7 +3,7 @@ import { briefly } from '../aws/retry/retry';
 import { scalingService, withScaling } from '../dynamodb/tables/auto-scaling';
 import { type TableHandle, describeTable, isEmulated, shortName } from '../dynamodb/tables/describe-table';
 import { accountIn, findAccount, findEndpoint } from '../dynamodb/tables/find-place';
-import { hasCode } from '../job/errors';
+import { JobError, hasCode } from '../job/errors';
 import type { Connection, Plan, TableRole } from '../job/record';
 import { type AnyRequest, type TableAddress, addressOf } from '../job/request';
 import { type TableInfo, standIn } from '../job/table';
@@ -30,15 +30,22 @@ export async function describeTables(
   if (guard) refuseUnlisted(guard, request, addresses);
 
   const table = await describe(runtime, addresses.table, connection).catch(async (error: unknown) => {
-    throw await withJobThatDroppedTable(store, request, error);
+    const explained = await withJobThatDroppedTable(store, request, error);
+    throw request.table ? blaming('table', explained) : explained;
   });
   const address = addresses.target;
   if (!address) return { connection, table, target: undefined };
   const target = await describe(runtime, address, connection).catch((error: unknown) => {
-    if (!request.createTarget || !hasCode(error, 'TableNotFound')) throw error;
+    if (!request.createTarget || !hasCode(error, 'TableNotFound')) throw blaming('target', error);
     return describeFutureTarget(runtime, address, connection, table);
   });
   return { connection, table, target };
+}
+
+/** A table that is missing is the fault of the field that names it. */
+function blaming(field: TableRole, error: unknown): unknown {
+  if (!hasCode(error, 'TableNotFound')) return error;
+  return new JobError(error.code, error.message, { cause: error.cause, field });
 }
 
 function refuseUnlisted(

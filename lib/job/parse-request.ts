@@ -215,6 +215,8 @@ function parseWith<Schema extends z.ZodObject>(
     if (issue.input === undefined) return `"${path}" is required for ${subject}.`;
     return `"${path}"${issue.message.startsWith('must') ? ' ' : ': '}${issue.message}.`;
   });
-  const field = parsed.error.issues[0]?.path[0]?.toString();
+  const first = parsed.error.issues[0]!;
+  const unknownField = first.code === 'unrecognized_keys' ? shorten(first.keys[0]!, 80) : undefined;
+  const field = first.path[0]?.toString() ?? unknownField;
   throw new JobError('InvalidRequest', problems.slice(0, MAX_PROBLEMS_SHOWN).join(' '), { field });
 }

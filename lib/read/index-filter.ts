@@ -14,6 +14,7 @@ export function findIndex(table: TableInfo, index?: string, consistent?: boolean
     throw new JobError(
       'InvalidRequest',
       `Table "${table.name}" has no index "${index}".${suggestion(index, names) || ` Its indexes: ${names.join(', ') || 'none'}.`}`,
+      { field: 'index' },
     );
   }
   if (found?.global && consistent)

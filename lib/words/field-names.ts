@@ -12,8 +12,11 @@ export type FieldNamer = (field: string) => string | undefined;
 const LEAD_INS =
   'a|and|another|as|but|check|give|have|higher|in|its|leave|needs|or|raise|refuse|set|since|so|their|to|which|with|without';
 
+/** After a file's line number, a quoted word is mostly a column. But only a field "names" something. */
+const AFTER_LINE_NUMBER = ': (?="\\w+" names ")';
+
 /** A quoted word that opens a sentence or follows a lead-in. In `Give "x" the type N`, it is a column. */
-const MENTION = new RegExp(`(?<=^|[.?] |\\b(?:${LEAD_INS}) )"(\\w+)"(?! the )`, 'gi');
+const MENTION = new RegExp(`(?<=^|[.?] |${AFTER_LINE_NUMBER}|\\b(?:${LEAD_INS}) )"(\\w+)"(?! the )`, 'gi');
 
 /** The fields whose values name attributes, so that their keys and each word in them are the user's own. */
 const NAME_ATTRIBUTES = ['where', 'update', 'types', 'columns', 'keysColumns', 'rename', 'remove', 'set'];

@@ -127,6 +127,11 @@ describe('the columns of an export', () => {
     ...more,
   });
 
+  test('one that is named twice is warned of', async () => {
+    const { warnings } = await world.run(await exporting(['pk', 'email', 'email']));
+    expect(warnings).toContainEqual(expect.stringContaining('names "email" twice'));
+  });
+
   test.each([
     ['a scan', () => ({})],
     ['a filter', () => ({ where: 'n = 0' })],

@@ -10,6 +10,7 @@ test.each([
   ['"where" is wrong. Leave "index" out.', {}, '--where is wrong. Leave --index out.'],
   ['It needs "where" or "index".', { table: 'index-of-all' }, 'It needs --where or --index.'],
   ['Give "format" the type N in "types".', {}, 'Give "format" the type N in --types.'],
+  ['a.csv, line 1: "types" names "x".', {}, 'a.csv, line 1: --types names "x".'],
   ['"where" computes with "index".', { where: 'index + 1 > 2' }, '--where computes with "index".'],
 ])('%s, for %j, names flags', (text, request, expected) => {
   expect(withFieldNames(text, asFlag, request)).toBe(expected);

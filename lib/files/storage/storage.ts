@@ -77,6 +77,7 @@ export function byLocation(a: StoredFile, b: StoredFile): number {
 
 export function fileExists(location: string): JobError {
   return new JobError('FileExists', `${location} already exists. Pick another name, or set "overwrite".`, {
+    field: 'file',
     messageInJob: `${location} already exists. Move it away, and resume the job.`,
   });
 }

@@ -11,6 +11,8 @@ const MAX_NAMED = 10;
 export async function checkColumns(job: Context, sampled: Item[]): Promise<void> {
   const { columns, where } = job.request;
   if (!columns) return;
+  const repeated = columns.find((name, index) => columns.indexOf(name) < index);
+  if (repeated) job.warn(`"columns" names "${repeated}" twice, so an import would refuse this file.`);
   const { table } = job.plan;
   const keys = [table, ...table.indexes].flatMap((one) => one.keys);
   if (columns.every((name) => keys.some((key) => key.name === name))) return;
@@ -25,6 +27,7 @@ export async function checkColumns(job: Context, sampled: Item[]): Promise<void>
     throw new JobError(
       'InvalidRequest',
       `"columns" looks like a mistake: ${evidence.noneHas([name])}.${hint} To export it all the same, name "${meant[0]}" too.`,
+      { field: 'columns' },
     );
   }
   if (lacking.length === 0) return;

@@ -33,7 +33,9 @@ export async function checkMove(job: MoveJob): Promise<MarkerState | undefined> 
     );
   }
   if ([table, ...table.indexes].some(({ keys }) => keys.some(({ name }) => name === marker)))
-    throw new JobError('InvalidRequest', `"marker" must be a spare attribute, but "${marker}" is a key.`);
+    throw new JobError('InvalidRequest', `"marker" must be a spare attribute, but "${marker}" is a key.`, {
+      field: 'marker',
+    });
   if (!(await hasTransactions(job.handle('table')))) {
     throw new JobError(
       'NoTransactions',

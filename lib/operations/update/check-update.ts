@@ -42,6 +42,7 @@ export function checkUpdate(job: Context): void {
     throw new JobError(
       'UnsafeUpdate',
       `The update is not safe to repeat: ${hazard}, so a retry could apply it twice. ${MARKER_ADVICE}`,
+      { field: 'marker' },
     );
   }
   const taken = [
@@ -52,6 +53,7 @@ export function checkUpdate(job: Context): void {
     throw new JobError(
       'InvalidRequest',
       `"marker" must be a spare attribute, but "${marker}" is a key or is part of the update.`,
+      { field: 'marker' },
     );
   }
 }

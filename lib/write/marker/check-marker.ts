@@ -47,6 +47,7 @@ async function refuseUsedAttribute(job: Context, marker: string, sample: Item[])
   throw new JobError(
     'InvalidRequest',
     `"marker" must be a spare attribute, but items hold data in "${marker}", which the job's id would overwrite. Pick a name that no item uses, such as "${marker}UpdatedByJob".`,
+    { field: 'marker' },
   );
 }
 
