@@ -93,7 +93,8 @@ test('the prompt shows how many items match, out of how many, and every warning'
   const { matching, warnings } = await world.engine.jobs.preview(request);
   expect([matching, warnings.length > 0]).toMatchObject([{ items: 12, outOf: 12 }, true]);
   const { stderr } = await cli(['delete', table, '--where', request.where]);
-  for (const warning of warnings) expect(stderr).toContain(`warning ${warning}`);
+  for (const warning of warnings)
+    expect(stderr).toContain(`warning ${warning.replace('"where"', '--where')}`);
 });
 
 test('a failed job exits with 1', async () => {
