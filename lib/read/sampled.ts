@@ -3,6 +3,7 @@ import type { Context } from '../flow/context';
 import type { Source } from '../flow/pass';
 import { takesSample } from '../flow/sample';
 import { JobError } from '../job/errors';
+import { percent } from '../words/figures';
 import { scanOptions } from './options';
 import { isQuery } from './read-plan';
 
@@ -26,7 +27,7 @@ export function sampled<Entry>(job: Context, source: Source<Entry>): Source<Entr
       if (scanned === 0) job.warn(`The sample is empty. ${why}.`);
       else if (scanned >= size.items)
         job.warn(`The sample ${size.exact ? 'holds' : 'may hold'} every item. ${why}.`);
-      const note = `This is a sample, not the whole table: about ${Number((100 * sample!).toPrecision(3))}% of its partition keys, each with all its items.`;
+      const note = `This is a sample, not the whole table: about ${percent(sample!)} of its partition keys, each with all its items.`;
       return { result: { sample, note } };
     },
   };

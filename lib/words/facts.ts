@@ -4,7 +4,7 @@ import { describePlace } from '../job/describe-place';
 import type { Job } from '../job/job';
 import type { AnyRequest } from '../job/request';
 import type { Collision, Estimate, Reject, Result } from '../job/results';
-import { counted, dollars, duration, number, rate, size } from './figures';
+import { counted, dollars, duration, number, percent, rate, size } from './figures';
 import { plainItem, plainName } from './values';
 
 export type Fact = [label: string, text: string];
@@ -134,10 +134,7 @@ function outcomeFacts(result: Result): Fact[] {
     ...fact('verified', verified !== undefined && verdict),
     ...fact('compared', result.comparedAt && `last at ${result.comparedAt}`),
     ...fact('definition', result.definition && 'kept with the job; --json shows it'),
-    ...fact(
-      'sample',
-      result.sample && `${Number((100 * result.sample).toPrecision(3))}% of the partition keys`,
-    ),
+    ...fact('sample', result.sample && `${percent(result.sample)} of the partition keys`),
     ...fact('file', file && [file, format, parts && counted(parts, 'part')].filter(Boolean).join(', ')),
     ...fact('left out', result.omittedColumns?.map(plainName).join(', ')),
     ...fact(

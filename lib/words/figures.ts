@@ -24,3 +24,8 @@ export function dollars(usd: number): string {
 export function rate(perSecond: number): string {
   return `${perSecond < 1 ? 'under 1' : number(perSecond)}/s`;
 }
+
+/** A share between 0 and 1, to three digits. */
+export function percent(share: number): string {
+  return `${Number((100 * share).toPrecision(3))}%`;
+}

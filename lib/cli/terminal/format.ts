@@ -3,7 +3,7 @@ import { describePlace, isAws } from '../../job/place';
 import type { AnyRequest } from '../../job/request';
 import type { ItemChange } from '../../job/results';
 import { type Fact, requestFacts } from '../../words/facts';
-import { counted, duration, number, size } from '../../words/figures';
+import { counted, duration, number, percent, size } from '../../words/figures';
 import { ifExistsText, lackingText, matchingText, itemCountText, undoText } from '../../words/stakes';
 import { CONTESTED, kindText, summaryOf, title } from '../../words/summary';
 import { undoneStatus } from '../../words/undone';
@@ -101,12 +101,7 @@ export function previewText(request: AnyRequest, { tables, matching, warnings = 
     ['steps', request.transform && JSON.stringify(request.transform)],
     ['matches', matching && matchingText(matching)],
     ['of them', matching?.lacking && lackingText(matching.lacking, matching)],
-    [
-      'sample',
-      request.sample
-        ? `only about ${Number((100 * request.sample).toPrecision(3))}% of the partition keys`
-        : undefined,
-    ],
+    ['sample', request.sample ? `only about ${percent(request.sample)} of the partition keys` : undefined],
     ['writes', ifExistsText(request)],
     ['cap', request.maxCostUsd ? `it stops near $${request.maxCostUsd}, even if it is not done` : undefined],
     ['undo', undo && withFlags(undo, {})],
